@@ -1,0 +1,49 @@
+"""Gymnasium environments for condition-based maintenance. Importing this registers their IDs."""
+
+from typing import TYPE_CHECKING
+
+from cbm_envs.core.lazy import lazy_exports
+from cbm_envs.errors import CbmError, TooLargeError
+from cbm_envs.registry import make, register, systems
+
+if TYPE_CHECKING:
+    from cbm_envs.core.env import MaintenanceEnv
+    from cbm_envs.core.model import Model
+    from cbm_envs.core.sb3 import SB3VecEnv
+    from cbm_envs.core.scene import Bar, Scene
+    from cbm_envs.core.simulator import Simulator
+    from cbm_envs.core.vector import MaintenanceVectorEnv
+    from cbm_envs.scoring.result import Estimate, Result
+    from cbm_envs.scoring.rollout import evaluate
+
+__all__ = [
+    "Bar",
+    "CbmError",
+    "Estimate",
+    "MaintenanceEnv",
+    "MaintenanceVectorEnv",
+    "Model",
+    "Result",
+    "SB3VecEnv",
+    "Scene",
+    "Simulator",
+    "TooLargeError",
+    "evaluate",
+    "make",
+    "register",
+    "systems",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "core.env": ["MaintenanceEnv"],
+        "core.model": ["Model"],
+        "core.sb3": ["SB3VecEnv"],
+        "core.scene": ["Bar", "Scene"],
+        "core.simulator": ["Simulator"],
+        "core.vector": ["MaintenanceVectorEnv"],
+        "scoring.result": ["Estimate", "Result"],
+        "scoring.rollout": ["evaluate"],
+    },
+)

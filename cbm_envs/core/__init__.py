@@ -1,0 +1,1 @@
+"""What all systems share: the model and simulator contracts, and the faces built on them."""

@@ -1,0 +1,106 @@
+"""The contract for a system's model: the one place where its parameters live."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+from gymnasium.spaces import Space
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from cbm_envs.core.scene import Scene
+    from cbm_envs.core.simulator import Simulator
+
+Array = NDArray[Any]
+Criterion = Literal["discounted", "average", "total"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """A frozen, validated description of a system. Simulators sample from it; planners read it.
+
+    A subclass validates its fields in `__post_init__` and keeps the results with `_store`.
+
+    Attributes:
+        family: Which kind of system this is. Agents are registered by family.
+        names: A name for each component, for pictures and work orders.
+        discount: The weight of the next period against this one; 1 unless discounted.
+    """
+
+    family: ClassVar[str]
+    names: tuple[str, ...] = ()
+    discount: float = 1.0
+
+    @property
+    def n_components(self) -> int:
+        return len(self.names)
+
+    @property
+    def criterion(self) -> Criterion:
+        """What a score is: a discounted return, reward per time unit, or a contract's total."""
+        return "discounted"
+
+    @property
+    def warmup(self) -> int:
+        """Time units that an average score discards while the all-new start wears off."""
+        return 0
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """What each value in an action means."""
+        return ("keep", "replace")
+
+    @property
+    def work_names(self) -> tuple[str, ...]:
+        """What can be done to one component, which `work_done` refers to by position."""
+        return self.action_names
+
+    def work_done(self, observations: Array, actions: Array) -> Array:
+        """What a batch of actions does to each component, once forced and void work is settled."""
+        return actions
+
+    @abstractmethod
+    def observation_space(self) -> Space[Any]:
+        """A new space object for one copy's observations."""
+
+    @abstractmethod
+    def action_space(self) -> Space[Any]:
+        """A new Discrete, MultiBinary or MultiDiscrete space with one entry per action name."""
+
+    @abstractmethod
+    def action_masks(self, observations: Array) -> NDArray[np.bool_]:
+        """The sensible actions for a batch of observations, a row each in sb3-contrib's layout."""
+
+    @abstractmethod
+    def simulator(self, copies: int) -> "Simulator[Any]":
+        """A simulator of that many independent copies."""
+
+    @abstractmethod
+    def scene(self, observation: Array) -> "Scene":
+        """What to draw for one observation."""
+
+    def same_as(self, other: "Model") -> bool:
+        """Whether both models have the same parameters."""
+        return _equal(self, other)
+
+    def _store(self, **validated: Any) -> None:
+        for field, value in validated.items():
+            object.__setattr__(self, field, value)
+
+
+def _equal(a: Any, b: Any) -> bool:
+    if a is b:
+        return True
+    if is_dataclass(a):
+        pairs = ((getattr(a, field.name), getattr(b, field.name)) for field in fields(a))
+        return type(a) is type(b) and all(_equal(*pair) for pair in pairs)
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(_equal, a, b))
+    return bool(np.array_equal(a, b))
+
+
+def binary_masks(keep: Array, replace: Array) -> NDArray[np.bool_]:
+    """Masks for a MultiBinary action: keep and replace side by side for each component."""
+    pairs = np.stack(np.broadcast_arrays(keep, replace), axis=-1)
+    return pairs.reshape(len(pairs), -1)

@@ -1,0 +1,96 @@
+"""The contract for a system's batched simulator. Every face of an environment is thin over it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm_envs.core.memory import require_memory
+from cbm_envs.core.model import Array, Model
+from cbm_envs.core.noise import Keys, copy_keys, fork_each
+from cbm_envs.core.spaces import ActionBuffer, as_batch
+from cbm_envs.errors import CbmError
+
+M = TypeVar("M", bound=Model)
+Copies = slice | NDArray[np.bool_]
+ALL = slice(None)
+
+
+class Simulator(ABC, Generic[M]):
+    """Independent copies of one system, stepped together by a numba kernel.
+
+    A subclass names its ledger entries and implements `advance`. One that keeps more than the
+    observation, such as hidden wear, also overrides `restart`.
+
+    Attributes:
+        costs, incomes: The parts of the reward, which is their incomes less their costs.
+        events: What is counted. Every system counts `replacements` and `failures`.
+        gauges: Other readings. The scorer follows `availability` over time.
+        state: Each copy's current observation; all zeros when new.
+        keys: Each copy's noise key for this episode. A kernel draws from `fork(key, time)`.
+        time: Each copy's time units since its reset. The kernel advances it.
+        terminated: Whether each copy has reached the end of a finite contract.
+        rewards: Each copy's reward for the last step.
+        ledger: The last step's costs, incomes, events and gauges, a row each in that order.
+    """
+
+    costs: ClassVar[tuple[str, ...]]
+    incomes: ClassVar[tuple[str, ...]] = ()
+    events: ClassVar[tuple[str, ...]]
+    gauges: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, model: M, copies: int) -> None:
+        work = f"Simulating {copies:,} copies of {model.n_components:,} components"
+        require_memory(copies * (model.n_components + 8) * 48, work, "Lower num_envs.")
+        self.model = model
+        self.entries = self.costs + self.incomes + self.events + self.gauges
+        self.observation_space = model.observation_space()
+        self.action_space = model.action_space()
+        assert self.observation_space.shape is not None
+        self.state = np.zeros((copies, *self.observation_space.shape), self.observation_space.dtype)
+        self.keys: Keys = np.zeros(copies, np.uint64)
+        self.time = np.zeros(copies, np.int64)
+        self.terminated = np.zeros(copies, np.bool_)
+        self.rewards = np.zeros(copies)
+        self.ledger = np.zeros((len(self.entries), copies))
+        self.actions = ActionBuffer(self.action_space, copies)
+        self._copy_keys = copy_keys(None, copies)
+        self._episode = np.zeros(copies, np.int64)
+
+    def seed(self, keys: Keys, copies: Copies = ALL) -> None:
+        """Give these copies new streams of episodes, starting with their next reset."""
+        self._copy_keys[copies] = keys[copies]
+        self._episode[copies] = 0
+
+    def reset(self, copies: Copies = ALL, start: Any = None) -> None:
+        """Begin these copies' next episodes: all new, or at `start`, written as an observation."""
+        if start is not None:
+            start, single = as_batch("state", start, self.observation_space)
+            if not single and len(start) != len(self.state):
+                raise CbmError(
+                    f"Got {len(start)} states for {len(self.state)} copies. Give one, or one each."
+                )
+            start = np.broadcast_to(start, self.state.shape)[copies]
+        self.keys[copies] = fork_each(self._copy_keys[copies], self._episode[copies])
+        self._episode[copies] += 1
+        self.time[copies] = 0
+        self.terminated[copies] = False
+        self.restart(copies, start)
+
+    def step(self, actions: Any) -> None:
+        """Check the actions, then take one step in every copy."""
+        self.actions.fill(actions)
+        self.advance(self.actions.values)
+
+    def restart(self, copies: Copies, start: Array | None) -> None:
+        """Put these copies in their first state. `start` has a checked row for each, or is None."""
+        self.state[copies] = 0 if start is None else start
+
+    @abstractmethod
+    def advance(self, actions: Array) -> None:
+        """Maintain, then wear: update `state` and `time`, and fill `rewards` and `ledger`."""
+
+    def details(self) -> dict[str, Array]:
+        """Arrays about the last step for `info`, each with a row per copy. The caller copies."""
+        return {}

@@ -1,0 +1,119 @@
+"""The fleet's parameters.
+
+Each period, the chosen components and all failed ones are replaced, at a cost each and one setup
+cost if there are any. Every component then wears by its own Markov chain, new ones from level 0.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.spaces import MultiBinary, MultiDiscrete
+from numpy.typing import NDArray
+
+from cbm_envs.core import checks
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.memory import require_memory
+from cbm_envs.core.model import Array, Model, binary_masks
+from cbm_envs.core.scene import Scene
+from cbm_envs.fleet.dynamics import FleetSimulator
+from cbm_envs.fleet.viewer import describe
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FleetModel(Model):
+    """Components that wear independently and are cheaper to replace together.
+
+    Attributes:
+        transitions: Each component's wear matrix (T_i), from level 0, new, to its last, failed.
+        preventive_cost: Each component's price when replaced in working order (C_m).
+        corrective_cost: Each component's price when replaced after failing (C_b).
+        setup_cost: Paid once in any period with a replacement (C_s).
+    """
+
+    family: ClassVar[str] = "fleet"
+    transitions: tuple[Floats, ...]
+    preventive_cost: Floats
+    corrective_cost: Floats
+    setup_cost: float
+    discount: float = 0.95
+
+    def __post_init__(self) -> None:
+        n = checks.integer("The number of matrices in transitions", len(self.transitions))
+        self._store(
+            transitions=_checked_matrices(self.transitions),
+            preventive_cost=checks.per_component("preventive_cost", self.preventive_cost, n),
+            corrective_cost=checks.per_component("corrective_cost", self.corrective_cost, n),
+            setup_cost=checks.number("setup_cost", self.setup_cost),
+            discount=checks.discount(self.discount),
+            names=checks.names(self.names, n),
+        )
+
+    @cached_property
+    def failed_level(self) -> Ints:
+        """Each component's last level."""
+        return checks.read_only(np.array([len(matrix) - 1 for matrix in self.transitions]))
+
+    @cached_property
+    def padded_transitions(self) -> Floats:
+        """All matrices in one array, (component, level, next level), padded with zeros."""
+        n, size = self.n_components, int(self.failed_level.max()) + 1
+        work = f"A fleet of {n:,} components with {size:,} levels"
+        require_memory(32 * n * size**2, work, "Use fewer components or levels.")
+        padded = np.zeros((n, size, size))
+        for component, matrix in enumerate(self.transitions):
+            padded[component, : len(matrix), : len(matrix)] = matrix
+        return checks.read_only(padded)
+
+    @cached_property
+    def identical(self) -> bool:
+        """Whether all components have the same matrix and the same costs."""
+        each = (self.padded_transitions, self.preventive_cost, self.corrective_cost)
+        return all((values == values[0]).all() for values in each)
+
+    def levels_of(self, observations: Array) -> Ints:
+        """The wear levels in a batch of observations, which here are the levels themselves."""
+        return observations
+
+    def immediate_costs(self, levels: Ints, actions: Array) -> Floats:
+        """This period's cost for each row of levels and actions."""
+        failed = levels == self.failed_level
+        chosen = (np.asarray(actions) != 0) & ~failed
+        visit = (failed | chosen).any(axis=-1)
+        return (
+            chosen @ self.preventive_cost + failed @ self.corrective_cost + visit * self.setup_cost
+        )
+
+    def after_replacement(self, levels: Ints, actions: Array) -> Ints:
+        """The post-decision levels, from which the period's wear starts."""
+        return np.where(self.work_done(levels, actions), 0, levels)
+
+    def work_done(self, observations: Array, actions: Array) -> Array:
+        return ((np.asarray(actions) != 0) | (observations == self.failed_level)).astype(np.int8)
+
+    def observation_space(self) -> MultiDiscrete:
+        return MultiDiscrete(self.failed_level + 1)
+
+    def action_space(self) -> MultiBinary:
+        return MultiBinary(self.n_components)
+
+    def action_masks(self, observations: Array) -> NDArray[np.bool_]:
+        return binary_masks(keep=observations < self.failed_level, replace=observations > 0)
+
+    def simulator(self, copies: int) -> FleetSimulator:
+        return FleetSimulator(self, copies)
+
+    def scene(self, observation: Array) -> Scene:
+        return describe(self, observation)
+
+
+def _checked_matrices(given: Any) -> tuple[Floats, ...]:
+    """Validate each matrix once, however many components share it."""
+    matrices = list(given)
+    shared = all(matrix is matrices[0] for matrix in matrices)
+    if shared:
+        return (checks.transition_matrix("transitions", matrices[0]),) * len(matrices)
+    return tuple(
+        checks.transition_matrix(f"transitions[{i}]", matrix) for i, matrix in enumerate(matrices)
+    )

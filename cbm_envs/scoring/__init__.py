@@ -1,0 +1,1 @@
+"""Score any policy on any system by simulation."""
