@@ -1,0 +1,177 @@
+"""The one interface of planners, rules and learners."""
+
+import os
+import time
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import pydantic
+
+from cbm_baselines.archive import Arrays, read_archive, write_archive
+from cbm_envs.core import checks
+from cbm_envs.core.checks import Floats
+from cbm_envs.core.model import Array, Model
+from cbm_envs.core.spaces import as_batch, bounds
+from cbm_envs.core.unwrap import AnyEnv, model_of
+from cbm_envs.errors import CbmError, unknown
+from cbm_envs.scoring.policy import Policy
+
+
+class Settings(pydantic.BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """An agent's settings: the keywords of `make_agent` and of `--agent-kwargs`."""
+
+    @classmethod
+    def parse(cls, given: dict[str, Any]) -> Self:
+        for name in sorted(given.keys() - cls.model_fields.keys()):
+            raise unknown("agent setting", name, cls.model_fields)
+        try:
+            return cls(**given)
+        except pydantic.ValidationError as error:
+            first = error.errors()[0]
+            reason = first["msg"].removeprefix("Value error, ").rstrip(".")
+            if not first["loc"]:
+                raise CbmError(f"{reason}.") from None
+            name = str(first["loc"][0])
+            raise CbmError(f"Cannot use {name}={given.get(name)!r}: {reason}.") from None
+
+
+M = TypeVar("M", bound=Model)
+S = TypeVar("S", bound=Settings)
+
+
+class Agent(ABC, Generic[M, S]):
+    """Chooses actions for one system.
+
+    A subclass implements `act`. If it has something to work out first, it implements `plan` and
+    leaves what it finds in `self.tables`, which is what `save` writes and `load` restores.
+    A constructor raises `CbmError` if the agent cannot serve the system.
+
+    Attributes:
+        settings_type: The agent's settings.
+        stationary: Whether the action depends on the observation alone, with no clock or chance.
+        symmetric: Whether it treats identical components alike, wherever they stand.
+        fit_seconds: The time spent planning or training.
+    """
+
+    settings_type: ClassVar[type[Settings]] = Settings
+    stationary: ClassVar[bool] = True
+    symmetric: ClassVar[bool] = False
+
+    def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
+        self.env = env
+        self.model: M = model_of(env)  # type: ignore[assignment]
+        self.seed = checks.integer("seed", seed, low=0)
+        self.settings: S = self.settings_type.parse(settings)  # type: ignore[assignment]
+        self.tables: Arrays = {}
+        self.fit_seconds = 0.0
+        self._observation_space = self.model.observation_space()
+        self._fitted = type(self).plan is Agent.plan
+
+    def fit(self) -> Self:
+        """Plan or train, and return the agent."""
+        began = time.perf_counter()
+        self.tables = self.plan()
+        self.fit_seconds = time.perf_counter() - began
+        self._fitted = True
+        return self
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        """The action for one observation or a batch, and the state to pass to the next call."""
+        self._require_fitted()
+        batch, single = as_batch("observation", observation, self._observation_space)
+        actions, state = self.decide(batch, state, episode_start, deterministic)
+        return (actions[0] if single else actions), state
+
+    def plan(self) -> Arrays:
+        """Work out the policy, as the named arrays that `act` reads from `self.tables`."""
+        return {}
+
+    @abstractmethod
+    def act(self, observations: Array) -> Array:
+        """Actions for a checked batch of observations."""
+
+    def decide(
+        self, observations: Array, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[Array, Any]:
+        """`predict` for a checked batch. An agent with a clock or with chance overrides it."""
+        return self.act(observations), state
+
+    def action_values(self, observation: Array, actions: Array) -> Floats | None:
+        """What each action is worth now, up to a shared constant; None without values."""
+        return None
+
+    def exact_value(self) -> float | None:
+        """The policy's exact value from the all-new state, if planning found it on the way."""
+        return None
+
+    @property
+    def slow(self) -> bool:
+        """Whether planning for this system is likely to take more than about ten seconds."""
+        return False
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what `fit` found to one file of plain arrays, atomically."""
+        self._require_fitted()
+        arrays = self.snapshot() | {"fit_seconds": np.array(self.fit_seconds)}
+        write_archive(Path(path), self._identity(), arrays)
+
+    def load(self, path: str | os.PathLike[str]) -> Self:
+        """Take the place of `fit` with a file saved for the same kind of agent and system."""
+        arrays = read_archive(Path(path), self._identity())
+        try:
+            self.fit_seconds = float(arrays.pop("fit_seconds"))
+            self.restore(arrays)
+        except (KeyError, ValueError, RuntimeError) as error:
+            raise CbmError(
+                f"{path} does not fit this agent's settings ({error}). "
+                "Load it with the settings it was saved with."
+            ) from error
+        self._fitted = True
+        return self
+
+    def snapshot(self) -> Arrays:
+        """Everything that `save` writes."""
+        return self.tables
+
+    def restore(self, arrays: Arrays) -> None:
+        """The inverse of `snapshot`."""
+        self.tables = arrays
+
+    def _identity(self) -> dict[str, Any]:
+        """What a saved file must agree on for its arrays to have the shapes this agent expects."""
+        spaces = (self._observation_space, self.model.action_space())
+        return {"agent": type(self).__name__, "family": self.model.family} | {
+            f"{kind} space": _outline(space)
+            for kind, space in zip(("observation", "action"), spaces, strict=True)
+        }
+
+    def _require_fitted(self) -> None:
+        if not self._fitted:
+            raise CbmError(f"{type(self).__name__} has no policy yet. Call fit() or load() first.")
+
+
+class Exact(Agent[M, S]):
+    """The optimal policy. Its constructor raises `TooLargeError` if the solve cannot fit."""
+
+    @abstractmethod
+    def exact_value(self) -> float:
+        """The optimum from the all-new state."""
+
+    @abstractmethod
+    def policy_value(self, policy: Policy) -> float | None:
+        """The exact value of another stationary policy; None where that is out of reach.
+
+        It does not need `fit`.
+        """
+
+
+def _outline(space: Any) -> list[Any]:
+    return [type(space).__name__, bounds(space)[1].tolist()]

@@ -1,0 +1,87 @@
+"""The file that an agent saves: a NumPy .npz of plain arrays with a versioned JSON header.
+
+Nothing in it is pickled. The zip format's checksums reveal truncation and damage.
+"""
+
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cbm_envs.core.files import atomic_write
+from cbm_envs.core.memory import require_memory
+from cbm_envs.core.model import Array
+from cbm_envs.errors import CbmError
+
+Arrays = dict[str, Array]
+
+FORMAT_VERSION = 1
+_HEADER = "__header__"
+
+
+def write_archive(path: Path, identity: dict[str, Any], arrays: Arrays) -> None:
+    header = json.dumps({"format_version": FORMAT_VERSION, **identity})
+    with atomic_write(path) as file:
+        np.savez(file, allow_pickle=False, **arrays, **{_HEADER: np.array(header)})
+
+
+def read_archive(path: Path, identity: dict[str, Any]) -> Arrays:
+    """The arrays in `path`, provided that its header agrees with `identity`."""
+    try:
+        arrays = _read_arrays(path)
+        header = json.loads(arrays.pop(_HEADER).item())
+        newer = header["format_version"] > FORMAT_VERSION
+    except CbmError:
+        raise
+    except OSError as error:
+        raise CbmError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from error
+    except _DAMAGE as error:
+        raise CbmError(
+            f"{path} is damaged or is not a saved agent ({error}). Restore it, or train again."
+        ) from error
+    if newer:
+        raise CbmError(
+            f"{path} has format version {header['format_version']}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade cbm-envs."
+        )
+    for name, expected in identity.items():
+        if header.get(name) != expected:
+            raise CbmError(
+                f"{path} was saved for another {name}. "
+                "Load it with the agent and the system that it was saved with."
+            )
+    return arrays
+
+
+def prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    """The arrays under `prefix/`, so that several sets can share one file."""
+    return {f"{prefix}/{name}": array for name, array in arrays.items()}
+
+
+def section(prefix: str, arrays: Arrays) -> Arrays:
+    """The inverse of `prefixed`."""
+    start = f"{prefix}/"
+    return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
+
+
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError,
+    MemoryError,
+)  # fmt: skip
+
+
+def _read_arrays(path: Path) -> Arrays:
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        require_memory(size, f"Loading {path}", "Use a machine with more memory.")
+        if (damaged := archive.testzip()) is not None:
+            raise zipfile.BadZipFile(f"the checksum of {damaged} is wrong")
+        arrays = {}
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                array = np.lib.format.read_array(member, allow_pickle=False)
+            arrays[name.removesuffix(".npy")] = array
+        return arrays

@@ -1,0 +1,1 @@
+"""Planners for the fleet with a setup cost."""

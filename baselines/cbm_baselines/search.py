@@ -1,0 +1,47 @@
+"""Pick the best of a family of rules by simulation, on seeds that no evaluation uses."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cbm_baselines.progress import progress
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.noise import Keys, copy_keys, derive_seed
+from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
+from cbm_envs.scoring.policy import Actor
+from cbm_envs.scoring.rollout import episode_scores
+
+_COMPONENT_STEPS_PER_ROUND = 30_000_000
+_EPISODES_PER_ROUND = 20_000
+_LEAST_EPISODES = 4
+
+
+def best_candidate(actor_for: Callable[[Ints], Actor], count: int, env: AnyEnv, seed: int) -> int:
+    """The index of the best of `count` candidates, by successive halving on common noise.
+
+    `actor_for(candidates)` returns a function that acts for a batch of fresh episodes in which
+    row i follows candidate `candidates[i]`. Ties go to the lower index.
+    """
+    steps = model_of(env).n_components * horizon_of(env)
+    budget = min(_COMPONENT_STEPS_PER_ROUND // steps, _EPISODES_PER_ROUND)
+    alive, totals = np.arange(count), np.zeros(count)
+    rounds = math.ceil(math.log2(count))
+    with progress(f"Searching {count} candidates") as report:
+        for number in range(rounds):
+            episodes = max(budget // len(alive), _LEAST_EPISODES)
+            keys = copy_keys(derive_seed(seed, f"search round {number}"), episodes)
+            totals[alive] += _total_scores(actor_for, alive, env, keys)
+            ranked = alive[np.argsort(-totals[alive], kind="stable")]
+            alive = np.sort(ranked[: math.ceil(len(alive) / 2)])
+            report((number + 1) / rounds)
+    return int(alive[0])
+
+
+def _total_scores(
+    actor_for: Callable[[Ints], Actor], candidates: Ints, env: AnyEnv, keys: Keys
+) -> Floats:
+    followed = candidates.repeat(len(keys))
+    repeated = np.tile(keys, len(candidates))
+    scores = episode_scores(lambda rows: actor_for(followed[rows]), env, repeated)
+    return scores.reshape(len(candidates), -1).sum(axis=1)
