@@ -1,0 +1,61 @@
+"""The `cbm` command. Its modules import heavy libraries only once a command runs."""
+
+import logging
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from cyclopts import App, Parameter
+
+from cbm_envs.core.scene import printable
+from cbm_envs.errors import CbmError
+from cbm_harness.cli.evaluate import evaluate
+from cbm_harness.cli.listing import list_all
+from cbm_harness.cli.train import train
+
+logger = logging.getLogger("cbm")
+
+_app = App(
+    name="cbm",
+    help="Train and compare maintenance policies, each against the exact optimum.",
+    version=lambda: version("cbm-envs"),
+    default_parameter=Parameter(negative=()),
+    result_action="return_none",
+)
+_app.command(list_all, name="list", sort_key=0)
+_app.command(train, sort_key=1)
+_app.command(evaluate, sort_key=2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. Messages and progress go to standard error."""
+    handler = _StandardError()
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _app(sys.argv[1:] if argv is None else list(argv))
+    except (CbmError, OSError) as error:
+        logger.error("Error: %s", error)
+        return 1
+    except KeyboardInterrupt as stop:
+        logger.error("%s", str(stop) or "Stopped.")
+        return 128 + getattr(stop, "signal_number", signal.SIGINT)
+    finally:
+        logger.removeHandler(handler)
+    return 0
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up for each line, as a progress bar redirects it while it is drawn."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(*map(printable, record.getMessage().split("\n")), sep="\n", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    logger.warning("Warning: %s", message)

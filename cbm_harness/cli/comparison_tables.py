@@ -1,0 +1,68 @@
+"""A comparison as terminal tables."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from cbm_harness.cli.output import figure, print_table
+
+if TYPE_CHECKING:
+    from cbm_envs import Result
+    from cbm_harness.comparison import Comparison, Row
+
+_SCORES = {
+    "discounted": "discounted return",
+    "average": "reward per time unit",
+    "total": "total over the contract",
+}
+
+
+def print_scores(system: str, comparison: "Comparison") -> None:
+    """The main table, best agent first. Columns that nothing fills are left out."""
+    rows = _ranked(comparison)
+    like = rows[0].result.mean
+    columns = {
+        "agent": [row.agent for row in rows],
+        "score": [figure(row.result.mean, like) for row in rows],
+        "±95%": [figure(row.result.ci95[1] - row.result.mean, like) for row in rows],
+        "gap %": [f"{row.gap.mean:z.2f}" if row.gap else "-" for row in rows],
+        "± gap": [f"{row.gap.ci95[1] - row.gap.mean:.2f}" if row.gap else "-" for row in rows],
+        "gap % at most": [
+            "-" if row.gap_at_most is None else f"{row.gap_at_most:z.2f}" for row in rows
+        ],
+        "exact value": [figure(row.exact_value, like) for row in rows],
+        "fit s": [f"{row.fit_seconds:.2f}" for row in rows],
+    }
+    filled = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+    episodes = rows[0].result.episodes
+    title = f"{system}: {_SCORES[comparison.criterion]}, {episodes:,} episodes; higher is better"
+    print_table(title, list(filled), zip(*filled.values(), strict=True))
+
+
+def print_details(comparison: "Comparison") -> None:
+    """Where the score comes from, what happened, and what each agent chose to do."""
+    _print_figures("Parts of the score", comparison, lambda r: r.incomes | r.costs | {"std": r.std})
+    _print_figures("Events per episode", comparison, _events)
+    _print_figures("Actions, in percent", comparison, _action_percentages)
+
+
+def _events(result: "Result") -> dict[str, float]:
+    share = result.mean_availability
+    return result.counts | ({} if share is None else {"availability %": 100 * share})
+
+
+def _action_percentages(result: "Result") -> dict[str, float]:
+    return {name: 100 * share for name, share in result.action_frequencies.items()}
+
+
+def _print_figures(
+    title: str, comparison: "Comparison", read: Callable[["Result"], dict[str, float]]
+) -> None:
+    found = {row.agent: read(row.result) for row in _ranked(comparison)}
+    names = [name for name in next(iter(found.values())) if any(f[name] for f in found.values())]
+    largest = {name: max(abs(figures[name]) for figures in found.values()) for name in names}
+    rows = [[agent, *(figure(f[n], 10 * largest[n]) for n in names)] for agent, f in found.items()]
+    print_table(title, ["agent", *(name.replace("_", " ") for name in names)], rows)
+
+
+def _ranked(comparison: "Comparison") -> "list[Row]":
+    return sorted(comparison.rows, key=lambda row: -row.result.mean)

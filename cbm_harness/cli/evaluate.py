@@ -1,0 +1,95 @@
+"""`cbm evaluate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from cbm_envs.errors import CbmError
+from cbm_harness.catalog import make_agent
+from cbm_harness.cli.comparison_tables import print_details, print_scores
+from cbm_harness.cli.options import (
+    AgentKwargs,
+    Env,
+    EnvKwargs,
+    Json,
+    Several,
+    chosen_source,
+    parse_pairs,
+)
+from cbm_harness.cli.output import print_json
+
+if TYPE_CHECKING:
+    import gymnasium as gym
+
+    from cbm_baselines import Agent
+    from cbm_harness.runs.folder import Run
+
+
+def evaluate(
+    *,
+    env: Env = None,
+    env_kwargs: EnvKwargs = None,
+    agent: Annotated[list[str] | None, Several, Parameter(alias="--algo")] = None,
+    agent_kwargs: AgentKwargs = None,
+    run: Annotated[list[Path] | None, Several] = None,
+    baselines: bool = False,
+    episodes: int | None = None,
+    seed: int = 0,
+    details: bool = False,
+    json: Json = False,
+) -> None:
+    """Score agents and trained runs on the same episodes, against the optimum.
+
+    Args:
+        agent: Agents to plan or train now. With no agent and no run: every baseline that fits.
+        run: Run folders to score. A run knows its system.
+        baselines: Add every baseline that fits.
+        episodes: Episodes for each agent. By default 1000, or 100 for undiscounted systems.
+        seed: Chooses the episodes.
+        details: Also show cost parts, event counts and action frequencies.
+    """
+    from cbm_envs.core import checks
+    from cbm_harness.comparison import compare, fitted_baselines
+    from cbm_harness.runs.folder import Run
+
+    checks.integer("--seed", seed, low=0)
+    if episodes is not None:
+        checks.integer("--episodes", episodes)
+    if agent_kwargs and len(agent or []) != 1:
+        raise CbmError("--agent-kwargs sets up one agent. Name exactly one with --agent.")
+    runs = [Run.open(path) for path in dict.fromkeys(run or [])]
+    if env is None and any(each.config.system != runs[0].config.system for each in runs):
+        raise CbmError("These runs were trained on different systems. Choose one with --env.")
+    source = chosen_source(env, env_kwargs, runs[0].config.system if runs else None)
+    environment = source.make()
+
+    settings = parse_pairs(agent_kwargs)
+    named = {name: make_agent(name, environment, **settings) for name in agent or []}
+    loaded = [_load(each, environment) for each in runs]
+    agents = {name: each.fit() for name, each in named.items()}
+    if baselines or not (named or runs):
+        agents = fitted_baselines(environment, skip=agents) | agents
+    taken = [*agents, *(each.config.agent for each in runs)]
+    for each, trained in zip(runs, loaded, strict=True):
+        name = each.config.agent
+        agents[name if taken.count(name) == 1 else f"{name} ({each.path})"] = trained
+
+    comparison = compare(environment, agents, episodes=episodes, seed=seed)
+    if json:
+        print_json({"env": source.name, **comparison.to_json()})
+        return
+    print_scores(source.name, comparison)
+    if details:
+        print_details(comparison)
+
+
+def _load(run: "Run", env: "gym.Env[Any, Any]") -> "Agent[Any, Any]":
+    agent = run.load_agent()
+    own = agent.env
+    if (own.observation_space, own.action_space) != (env.observation_space, env.action_space):
+        raise CbmError(
+            f"{run.path} was trained on a system with other observations or actions. "
+            "Leave out --env and --env-kwargs to score it on its own."
+        )
+    return agent

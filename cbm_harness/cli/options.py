@@ -1,0 +1,61 @@
+"""Options that several commands share."""
+
+import json
+import re
+from dataclasses import replace
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from cbm_envs.errors import CbmError
+from cbm_harness.source import Source
+
+Several = Parameter(consume_multiple=True, json_list=False)
+
+Env = Annotated[str | None, Parameter(help="An environment ID, as `cbm list` shows them.")]
+EnvKwargs = Annotated[
+    list[str] | None, Several, Parameter(help="Arguments of the environment, each as name=value.")
+]
+AgentKwargs = Annotated[
+    list[str] | None,
+    Several,
+    Parameter(alias="--hyperparams", help="Settings of the agent, each as name=value."),
+]
+Json = Annotated[bool, Parameter(help="Print one JSON object and nothing else.")]
+
+_PYTHON_WORDS = {"True": True, "False": False, "None": None}
+
+
+def parse_pairs(pairs: list[str] | None) -> dict[str, Any]:
+    """Read `name=value` or `name:value` words. A value is JSON, or else a bare string."""
+    parsed = {}
+    for pair in pairs or []:
+        match = re.fullmatch(r"([A-Za-z_][\w-]*)[=:](.+)", pair, re.DOTALL)
+        if match is None:
+            raise CbmError(
+                f"Cannot read {pair!r}. Write name=value, in quotes if the value has spaces."
+            )
+        name, text = match[1].replace("-", "_"), match[2]
+        if name in parsed:
+            raise CbmError(f"{name} is given twice. Give it once.")
+        try:
+            parsed[name] = json.loads(text)
+        except (ValueError, RecursionError):
+            if text[0] in "[{":
+                raise CbmError(
+                    f"The value of {name} is not valid JSON. Write lists like '{name}=[1, 2]'."
+                ) from None
+            parsed[name] = _PYTHON_WORDS.get(text, text)
+    return parsed
+
+
+def chosen_source(
+    env: str | None, env_kwargs: list[str] | None, fallback: Source | None = None
+) -> Source:
+    """The system that the options name; else `fallback`, with any arguments laid over its own."""
+    kwargs = parse_pairs(env_kwargs)
+    if env is not None:
+        return Source(env, kwargs)
+    if fallback is None:
+        raise CbmError("No system is chosen. Give --env ID; `cbm list` shows the IDs.")
+    return replace(fallback, kwargs=fallback.kwargs | kwargs)

@@ -1,0 +1,63 @@
+"""`cbm train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from cbm_envs.errors import CbmError
+from cbm_harness.cli.options import AgentKwargs, Env, EnvKwargs, chosen_source, parse_pairs
+
+
+def train(
+    *,
+    env: Env = None,
+    agent: Annotated[str | None, Parameter(alias="--algo")] = None,
+    env_kwargs: EnvKwargs = None,
+    agent_kwargs: AgentKwargs = None,
+    steps: Annotated[float | None, Parameter(alias=["-n", "--n-timesteps"])] = None,
+    seed: int | None = None,
+    out: Path | None = None,
+    resume: Path | None = None,
+    device: str | None = None,
+    no_references: bool = False,
+) -> None:
+    """Train a learner, or store a planner's policy, in a run folder.
+
+    Args:
+        agent: The agent's name, as `cbm list` shows it.
+        steps: Environment steps in all, such as 2e6. By default the agent's tuned number.
+        seed: The seed of training. 0 by default.
+        out: The run folder. By default a new one under runs/.
+        resume: Continue this run from its last checkpoint.
+        device: Where torch trains: cpu, cuda, ...
+        no_references: Skip planning the baselines whose scores TensorBoard draws as level lines.
+    """
+    from cbm_envs.core import checks
+    from cbm_harness.runs import training
+
+    total = None if steps is None else checks.integer("--steps", steps)
+    if resume is not None:
+        if any(x is not None for x in (env, agent, env_kwargs, agent_kwargs, seed, out, device)):
+            raise CbmError("A resumed run keeps its settings. Give only --steps with --resume.")
+        folder = training.resume(resume, steps=total, references=not no_references)
+    elif agent is None:
+        raise CbmError("No agent is chosen. Give --agent NAME; `cbm list` shows the names.")
+    else:
+        folder = training.train(
+            chosen_source(env, env_kwargs),
+            agent,
+            agent_kwargs=parse_pairs(agent_kwargs) | ({"device": device} if device else {}),
+            steps=total,
+            seed=seed or 0,
+            out=out,
+            references=not no_references,
+            command=[Path(sys.argv[0]).name, *sys.argv[1:]],
+        )
+    quoted = shlex.quote(str(folder))
+    print(f"Saved in {folder}")
+    print(f"Score it:       cbm evaluate --run {quoted} --baselines")
+    if any(folder.glob("events.*")):
+        print(f"See its curves: tensorboard --logdir {quoted}")

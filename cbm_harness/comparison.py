@@ -1,0 +1,161 @@
+"""Score several agents on the same episodes, and measure each against the optimum."""
+
+import logging
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cbm_baselines import Agent, Exact
+from cbm_baselines.progress import progress
+from cbm_envs.core.model import Criterion
+from cbm_envs.core.unwrap import AnyEnv, model_of
+from cbm_envs.errors import CbmError
+from cbm_envs.scoring.policy import Policy
+from cbm_envs.scoring.result import Estimate, Result
+from cbm_envs.scoring.rollout import evaluate
+from cbm_harness.catalog import available_baselines, make_agent, optimum_bound
+
+logger = logging.getLogger("cbm")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One agent's outcome.
+
+    Attributes:
+        exact_value: Its infinite-horizon value on the model; None where out of reach.
+        gap: Its shortfall against `exact` on the same episodes, in percent; None without `exact`.
+        gap_at_most: Its shortfall against a bound on the optimum, where `exact` is out of reach.
+    """
+
+    agent: str
+    result: Result
+    exact_value: float | None
+    gap: Estimate | None
+    gap_at_most: float | None
+    fit_seconds: float
+
+    def to_json(self) -> dict[str, Any]:
+        result = self.result
+        return {
+            "agent": self.agent,
+            "mean": result.mean,
+            "ci95": list(result.ci95),
+            "exact_value": self.exact_value,
+            "gap_percent": None if self.gap is None else self.gap.mean,
+            "fit_seconds": self.fit_seconds,
+            "gap_ci95": None if self.gap is None else list(self.gap.ci95),
+            "gap_at_most_percent": self.gap_at_most,
+            "std": result.std,
+            "costs": result.costs,
+            "incomes": result.incomes,
+            "counts": result.counts,
+            "action_frequencies": result.action_frequencies,
+            "availability": result.mean_availability,
+        }
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A row for each agent, in the order given. `bound` is the one behind `gap_at_most`."""
+
+    criterion: Criterion
+    rows: list[Row]
+    bound: float | None
+
+    def __getitem__(self, agent: str) -> Row:
+        return {row.agent: row for row in self.rows}[agent]
+
+    def to_json(self) -> dict[str, Any]:
+        first = self.rows[0].result
+        return {
+            "criterion": self.criterion,
+            "episodes": first.episodes,
+            "horizon": first.horizon,
+            "seed": first.seed,
+            "bound": self.bound,
+            "results": [row.to_json() for row in self.rows],
+        }
+
+
+def compare(
+    env: AnyEnv,
+    agents: Mapping[str, Policy] | None = None,
+    *,
+    episodes: int | None = None,
+    seed: int = 0,
+) -> Comparison:
+    """Score fitted agents or any other policies, by name; by default every baseline that fits."""
+    agents = fitted_baselines(env) if agents is None else agents
+    if not agents:
+        raise CbmError("There is nothing to compare. Give at least one agent.")
+    episodes = default_episodes(env) if episodes is None else episodes
+    optimal = next((name for name, agent in agents.items() if _is_optimal(agent, env)), None)
+    solver = _exact_solver(env) if optimal is None else agents[optimal]
+    assert solver is None or isinstance(solver, Exact)
+
+    results: dict[str, Result] = {}
+    values: dict[str, float | None] = {}
+    with progress("Scoring") as report:
+        for name, agent in agents.items():
+            report(len(results) / len(agents), name)
+            results[name] = evaluate(agent, env, episodes, seed)
+            values[name] = _exact_value(agent, env, solver)
+
+    bound_of = optimum_bound(model_of(env).family)
+    out_of_reach = optimal is None and (solver is None or solver.slow)
+    bound = bound_of(env) if bound_of and out_of_reach else None
+    rows = [
+        Row(
+            agent=name,
+            result=result,
+            exact_value=values[name],
+            gap=None if optimal is None else result.gap_percent(results[optimal]),
+            gap_at_most=100 * (bound - result.mean) / abs(bound) if bound else None,
+            fit_seconds=getattr(agents[name], "fit_seconds", 0.0),
+        )
+        for name, result in results.items()
+    ]
+    return Comparison(model_of(env).criterion, rows, bound)
+
+
+def fitted_baselines(
+    env: AnyEnv, *, quick: bool = False, skip: Container[str] = ()
+) -> dict[str, Agent[Any, Any]]:
+    """Every baseline that can serve this system, fitted; with `quick`, none that is slow."""
+    agents = {}
+    for name, agent in available_baselines(env).items():
+        if isinstance(agent, CbmError):
+            logger.info("Leaving out %s. %s", name, str(agent).split(". ")[0] + ".")
+        elif name not in skip and not (quick and agent.slow):
+            agents[name] = agent.fit()
+    return agents
+
+
+def default_episodes(env: AnyEnv) -> int:
+    """Fewer for undiscounted systems, whose episodes are long and vary little."""
+    return 1000 if model_of(env).criterion == "discounted" else 100
+
+
+def _planned_for(agent: Policy, env: AnyEnv) -> bool:
+    return isinstance(agent, Agent) and agent.model.same_as(model_of(env))
+
+
+def _is_optimal(agent: Policy, env: AnyEnv) -> bool:
+    return isinstance(agent, Exact) and _planned_for(agent, env)
+
+
+def _exact_solver(env: AnyEnv) -> Agent[Any, Any] | None:
+    try:
+        return make_agent("exact", env)
+    except CbmError:
+        return None
+
+
+def _exact_value(agent: Policy, env: AnyEnv, solver: Exact[Any, Any] | None) -> float | None:
+    if not isinstance(agent, Agent):
+        return None  # nothing says that it has no clock or memory
+    known = agent.exact_value() if _planned_for(agent, env) else None
+    if known is None and solver is not None and agent.stationary:
+        return solver.policy_value(agent)
+    return known

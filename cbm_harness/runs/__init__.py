@@ -1,0 +1,1 @@
+"""Run folders: training into them, and loading from them."""

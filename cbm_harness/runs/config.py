@@ -1,0 +1,85 @@
+"""A run's config.json: all that is needed to rebuild its agent, as plain data."""
+
+import hashlib
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from cbm_envs.core.files import write_text
+from cbm_envs.errors import CbmError
+from cbm_harness.source import Source
+
+FORMAT_VERSION = 1
+_LIBRARIES = (
+    "cbm-envs", "gymnasium", "numba", "numpy", "sb3-contrib", "scipy", "stable-baselines3",
+    "tensorboard", "torch",
+)  # fmt: skip
+
+
+def _library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
+class RunConfig(pydantic.BaseModel, frozen=True):
+    """`settings` is complete, so that a later change of defaults cannot alter a stored run."""
+
+    format_version: int = FORMAT_VERSION
+    system: Source
+    agent: str
+    settings: dict[str, Any]
+    seed: int
+    command: list[str] | None = None
+    versions: dict[str, str] = pydantic.Field(default_factory=_library_versions)
+
+    def to_text(self) -> str:
+        content = self.model_dump(mode="json", fallback=_plain)
+        return json.dumps(content | {"checksum": _checksum(content)}, indent=2) + "\n"
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.to_text())
+
+    @classmethod
+    def read(cls, path: Path) -> "RunConfig":
+        try:
+            content = json.loads(path.read_bytes())
+            newer = content["format_version"] > FORMAT_VERSION
+        except OSError as error:
+            raise CbmError(
+                f"{path.parent} is not a run folder: cannot read {path.name} ({error.strerror}). "
+                "Give a folder that `cbm train` made."
+            ) from error
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise CbmError(
+                f"{path} is damaged: it is not a run's JSON config. Restore it, or train again."
+            ) from error
+        if newer:
+            raise CbmError(
+                f"{path} has format version {content['format_version']}, and this release reads "
+                f"up to {FORMAT_VERSION}. Upgrade cbm-envs."
+            )
+        try:
+            if content.pop("checksum", None) == _checksum(content):
+                return cls(**content)
+        except pydantic.ValidationError:
+            pass
+        raise CbmError(
+            f"{path} was edited after training: its checksum is wrong. Restore it. To score the "
+            "run on a changed system, pass --env-kwargs to `cbm evaluate`."
+        )
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise CbmError(
+        f"A run folder holds only JSON data, not {value!r}. Use numbers, texts or lists."
+    )

@@ -1,0 +1,105 @@
+"""The layout of a run folder."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from cbm_baselines import Agent
+from cbm_envs.errors import CbmError
+from cbm_harness.catalog import make_agent
+from cbm_harness.runs.config import RunConfig
+
+_CONFIG = "config.json"
+
+
+@dataclass(frozen=True)
+class Run:
+    """A folder with config.json, checkpoint.npz and TensorBoard events."""
+
+    path: Path
+    config: RunConfig
+
+    @classmethod
+    def create(cls, config: RunConfig, out: Path | None) -> "Run":
+        """Claim `out`, which must be new or empty, or else a fresh folder under runs/."""
+        config.to_text()  # a config that cannot be stored should leave no folder behind
+        if out is None:
+            out = next(path for path in _fresh_paths(config) if _claim(path))
+        elif not _claim(out):
+            raise CbmError(
+                f"{out} already exists, and runs are never overwritten. Choose another --out, or "
+                f"continue that run with `cbm train --resume {out}`."
+            )
+        config.write(out / _CONFIG)
+        return cls(out, config)
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> "Run":
+        return cls(Path(path), RunConfig.read(Path(path, _CONFIG)))
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path / "checkpoint.npz"
+
+    def new_agent(self, **overrides: Any) -> Agent[Any, Any]:
+        """The run's agent on the run's system, before any training."""
+        config = self.config
+        settings = config.settings | overrides
+        return make_agent(config.agent, config.system.make(), seed=config.seed, **settings)
+
+    def load_agent(self, **overrides: Any) -> Agent[Any, Any]:
+        if not self.checkpoint.exists():
+            raise CbmError(
+                f"{self.path} has no {self.checkpoint.name}. "
+                f"Train it with `cbm train --resume {self.path}`."
+            )
+        return self.new_agent(**overrides).load(self.checkpoint)
+
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """Hold the folder for training, and clear away what a killed process left half written."""
+        lock = FileLock(self.path / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise CbmError(f"Another process is training in {self.path}. Stop it first.") from None
+        try:
+            for leftover in self.path.glob(".*.partial"):
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+
+def load_run(path: str | os.PathLike[str]) -> Agent[Any, Any]:
+    """The trained agent in a run folder. Its system is `agent.env`."""
+    return Run.open(path).load_agent()
+
+
+def _fresh_paths(config: RunConfig) -> Iterator[Path]:
+    system = Path(config.system.name).stem
+    name = re.sub(r"[^\w.-]+", "-", f"{system}_{config.agent}_{time.strftime('%Y%m%d-%H%M%S')}")
+    return (Path("runs", f"{name}-{n}" if n > 1 else name) for n in count(1))
+
+
+def _claim(path: Path) -> bool:
+    """Creating the lock file either succeeds or finds it there, so two runs cannot both win."""
+    try:
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            return False
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CbmError(f"Cannot make {path}: {error.strerror}. Choose another --out.") from error
+    try:
+        (path / ".lock").touch(exist_ok=False)
+    except FileExistsError:
+        return False
+    return True
