@@ -94,7 +94,9 @@ def optimum_bound(family: str) -> "Callable[[AnyEnv], float | None] | None":
     return resolve_name(_BOUNDS[family]) if family in _BOUNDS else None
 
 
-_BOUNDS: dict[str, str] = {}
+_BOUNDS = {
+    family: f"cbm_baselines.{family}.bound:optimum_bound" for family in ("fleet", "safety_critical")
+}
 
 
 def _baseline(name: str, summary: str, **classes: str) -> None:
@@ -115,6 +117,7 @@ _baseline(
     safety_critical="safety_critical.exact:SafetyCriticalExact",
     railway="railway.exact:RailwayExact",
 )
+_baseline("lookahead", "fitted values that foresee visits", fleet="fleet.lookahead:Lookahead")
 _baseline(
     "acw-mdp",
     "cw-mdp with Boltzmann-averaged values",

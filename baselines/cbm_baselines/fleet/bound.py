@@ -1,0 +1,104 @@
+"""A bound on the best expected score of a fleet that is too large to solve.
+
+The fleet is cut into small groups, each with a share w of the components, and the setup cost is
+replaced by something never larger that splits over the groups. Two such things are mixed:
+
+- A visit is made whenever some group replaces anything, so it costs at least w·C_s for each
+  group that does.
+- A visit is made whenever something fails. If each group survives the period with chance p, that
+  has chance 1 − Π p ≥ Σ w·(1 − p^(1/w)), by the inequality of weighted means.
+
+Each group is then solved exactly over the episode, and the tightest mixture is kept.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.jit import kernel
+from cbm_envs.core.threads import run_in_chunks
+from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
+from cbm_envs.fleet import FleetModel
+
+_MIXTURES = (0.0, 0.5, 1.0)
+
+
+def optimum_bound(env: AnyEnv, effort: int = 7_000_000) -> float:
+    """No policy's expected discounted return over one episode is above this.
+
+    `effort` caps the groups' states times the episode's steps. The default takes about a second.
+    """
+    model, horizon = model_of(env), horizon_of(env)
+    assert isinstance(model, FleetModel)
+    n, levels = model.n_components, int(model.failed_level.max()) + 1
+    size = 1
+    while size < n and n / (size + 1) * levels ** (size + 1) * horizon <= effort:
+        size += 1
+    count = -(-n // size)
+    by_hazard = np.argsort(model.padded_transitions[np.arange(n), 0, model.failed_level])
+    groups = [by_hazard[first::count] for first in range(count)]
+
+    def solve_some(start: int, stop: int) -> Floats:
+        return sum((_group_values(model, g, horizon) for g in groups[start:stop]), np.zeros(1))
+
+    return float(np.sum(run_in_chunks(solve_some, count), axis=0).min())
+
+
+def _group_values(model: FleetModel, group: Ints, horizon: int) -> Floats:
+    share = len(group) / model.n_components
+    survival = reduce(np.kron, (1 - model.transitions[i][:, -1] for i in group))
+    forced = model.discount * (1 - np.maximum(survival, 0) ** (1 / share))
+    setup = share * model.setup_cost
+    tables = (model.padded_transitions, model.failed_level + 1, model.preventive_cost,
+              model.corrective_cost)  # fmt: skip
+    own = [table[group] for table in tables]
+    return np.array([
+        _induct(*own, mix * setup, (1 - mix) * setup * forced, model.discount, horizon)
+        for mix in _MIXTURES
+    ])  # fmt: skip
+
+
+@kernel(fastmath=True)
+def _induct(
+    transitions: Floats,
+    sizes: Ints,
+    preventive_cost: Floats,
+    corrective_cost: Floats,
+    setup_cost: float,
+    waiting_cost: Floats,
+    discount: float,
+    horizon: int,
+) -> float:
+    """Backward induction from the all-new state. `waiting_cost` is by post-decision state."""
+    values = np.zeros(len(waiting_cost))
+    for steps_left in range(horizon):
+        keep = discount * values
+        for i in range(len(sizes)):  # each pass applies one axis and rotates it to the back
+            rows = keep.reshape(sizes[i], -1)
+            expected = np.zeros(rows.shape)
+            for level in range(sizes[i]):
+                for after in range(sizes[i]):
+                    chance = transitions[i, level, after]
+                    if chance > 0:
+                        for rest in range(rows.shape[1]):
+                            expected[level, rest] += chance * rows[after, rest]
+            keep = expected.T.copy().ravel()
+        if steps_left:
+            keep -= waiting_cost
+        values = keep - setup_cost
+        outer = 1
+        for i in range(len(sizes)):
+            visit, wait = values.reshape(outer, sizes[i], -1), keep.reshape(outer, sizes[i], -1)
+            for a in range(outer):
+                for level in range(1, sizes[i]):
+                    for b in range(visit.shape[2]):
+                        if level == sizes[i] - 1:
+                            visit[a, level, b] = visit[a, 0, b] - corrective_cost[i]
+                            wait[a, level, b] = -1e300
+                        else:
+                            renewed = visit[a, 0, b] - preventive_cost[i]
+                            visit[a, level, b] = max(visit[a, level, b], renewed)
+            outer *= sizes[i]
+        values = np.maximum(values, keep)
+    return values[0]

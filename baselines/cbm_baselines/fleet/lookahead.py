@@ -1,0 +1,163 @@
+"""`lookahead`: fitted value iteration on a post-decision value that foresees the next visit.
+
+CW-MDP values each component as if it could be replaced at any time for a fixed share of the setup
+cost. In truth a visit is free when another component forces one, and dear otherwise. So the value
+here (see `product_values`) adds products over components: the chance that nothing fails within k
+periods, also weighted by exp(−β·gain/C_s), since gains that add up to C_s call a visit as well.
+
+Each sweep fits W(x) to γ·E[V(next levels)] on simulated states. Most of V is a sum over components,
+whose expectation is known exactly, so only the small remainder is sampled and regressed.
+"""
+
+import numpy as np
+from pydantic import Field, PositiveInt
+from scipy import linalg, sparse
+
+from cbm_baselines.agent import Agent, Settings
+from cbm_baselines.archive import Arrays
+from cbm_baselines.fleet.component_wise import keep_values
+from cbm_baselines.fleet.product_values import ProductValues, products, summed
+from cbm_baselines.progress import progress
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.memory import require_memory
+from cbm_envs.core.model import Array
+from cbm_envs.core.noise import copy_keys, derive_seed
+from cbm_envs.fleet import FleetModel
+
+_TILTS = (0.0, 1.0, 3.0)  # β
+_PERIODS = (1, 2, 4, 8)  # k
+_PATH_LENGTH = 40
+_EXPLORING_SHARE = 0.3
+_RIDGE = 0.5
+_MOST_LEVEL_WEIGHTS = 1500  # beyond this, the exact part alone sets the components' own values
+_MOST_SAMPLED_LEVELS = 3_000_000
+
+
+class LookaheadSettings(Settings, frozen=True):
+    """Settings of `lookahead`.
+
+    Attributes:
+        samples: States simulated in each round; fewer for very large fleets.
+        rounds: How often states are drawn anew under the latest policy.
+        sweeps: Value-iteration sweeps in each round.
+    """
+
+    samples: int = Field(30_000, ge=1000)
+    rounds: PositiveInt = 3
+    sweeps: PositiveInt = 10
+
+
+class Lookahead(Agent[FleetModel, LookaheadSettings]):
+    """A planner for fleets of any size, with time linear in the number of components."""
+
+    settings_type = LookaheadSettings
+    symmetric = True
+
+    def plan(self) -> Arrays:
+        model, settings = self.model, self.settings
+        apart = keep_values(model)[0]
+        factors = _visit_free_factors(model, apart)
+        values = ProductValues(apart, factors, np.zeros(factors.shape[2]))
+        with progress("Fitting lookahead values") as report:
+            for number in range(settings.rounds):
+                seed = derive_seed(self.seed, f"lookahead round {number}")
+                sweep = _Sweep(model, values, *self._sample(values, seed))
+                for _ in range(settings.sweeps):
+                    values = sweep(values)
+                report((number + 1) / settings.rounds)
+        return values._asdict()
+
+    def act(self, observations: Array) -> Array:
+        return ProductValues(**self.tables).greedy(self.model, observations)
+
+    def action_values(self, observation: Array, actions: Array) -> Floats:
+        future = ProductValues(**self.tables)(self.model.after_replacement(observation, actions))
+        return future - self.model.immediate_costs(observation, actions)
+
+    def _sample(self, values: ProductValues, seed: int) -> tuple[Ints, Ints]:
+        """Post-decision levels and the levels that follow, on and near the greedy policy's path."""
+        model, n = self.model, self.model.n_components
+        samples = self.settings.samples
+        require_memory(samples * 1000, f"Fitting to {samples:,} states", "Lower samples.")
+        copies = max(min(samples, _MOST_SAMPLED_LEVELS // n) // _PATH_LENGTH, 4)
+        simulator, rng = model.simulator(copies), np.random.default_rng(seed)
+        simulator.seed(copy_keys(seed, copies))
+        simulator.reset()
+        before, after = [], []
+        for _ in range(_PATH_LENGTH):
+            levels = simulator.state
+            actions = values.greedy(model, levels)
+            kind = rng.random((copies, 1)) * 3 / _EXPLORING_SHARE
+            actions = np.where(kind < 1, 0, actions)
+            actions = np.where(
+                (kind >= 1) & (kind < 2), levels >= _some_level(levels, rng), actions
+            )
+            actions ^= (kind >= 2) & (kind < 3) & (rng.random(levels.shape) < 0.2)
+            before.append(model.after_replacement(levels, actions))
+            simulator.step(actions)
+            after.append(simulator.state.copy())
+        return np.concatenate(before), np.concatenate(after)
+
+
+class _Sweep:
+    """The Bellman operator, projected by ridge regression on one set of sampled transitions."""
+
+    def __init__(self, model: FleetModel, values: ProductValues, before: Ints, after: Ints) -> None:
+        self._model, self._after = model, after
+        n, size = values.apart.shape
+        self._groups = 1 if model.identical else n if n * size <= _MOST_LEVEL_WEIGHTS else 0
+        self._n_terms = len(values.weights)
+        # These have mean zero, so they soak up sampling noise and leave the fit's target alone.
+        quiet = _quiet_factors(model, values.apart)
+        noise = products(quiet, after) - products(model.padded_transitions @ quiet, before)
+        blocks = [values.products(before), noise, np.full((len(before), 1), 100.0)]
+        if self._groups:
+            columns = (np.arange(n) % self._groups * size + before).ravel()
+            rows = np.arange(len(before)).repeat(n)
+            shape = (len(before), self._groups * size)
+            blocks.append(sparse.csr_array((np.ones(before.size), (rows, columns)), shape=shape))
+        self._design = sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr")
+        gram = (self._design.T @ self._design).toarray()
+        self._gram = linalg.cho_factor(gram + _RIDGE * np.eye(len(gram)))
+
+    def __call__(self, values: ProductValues) -> ProductValues:
+        model, levels = self._model, self._after
+        actions = values.greedy(model, levels)
+        best = values(model.after_replacement(levels, actions))
+        best -= model.immediate_costs(levels, actions)
+        in_a_visit = _values_in_a_visit(model, values.apart)
+        remainder = best - summed(in_a_visit, levels)
+        fitted = model.discount * linalg.cho_solve(self._gram, self._design.T @ remainder)
+        apart = model.discount * np.einsum("ilk,ik->il", model.padded_transitions, in_a_visit)
+        if self._groups:
+            apart += fitted[-self._groups * apart.shape[1] :].reshape(self._groups, -1)
+        return ProductValues(apart - apart[:, :1], values.factors, fitted[: self._n_terms])
+
+
+def _values_in_a_visit(model: FleetModel, apart: Floats) -> Floats:
+    """What each component is worth at each level when the setup cost is paid anyway."""
+    values = np.maximum(apart, apart[:, :1] - model.preventive_cost[:, None])
+    values[np.arange(len(values)), model.failed_level] = apart[:, 0] - model.corrective_cost
+    return values
+
+
+def _quiet_factors(model: FleetModel, apart: Floats) -> Floats:
+    """For each component, level and tilt: 0 if failed, else exp(−β·gain/C_s)."""
+    working = np.arange(apart.shape[1]) < model.failed_level[:, None]
+    gain = working * (_values_in_a_visit(model, apart) - apart) / (model.setup_cost or 1)
+    return working[:, :, None] * np.exp(-gain[:, :, None] * np.array(_TILTS))
+
+
+def _visit_free_factors(model: FleetModel, apart: Floats) -> Floats:
+    """Each component's factor in the tilted chance of k periods without a visit."""
+    quiet = _quiet_factors(model, apart)
+    ahead, factors = np.ones_like(quiet), []
+    for period in range(1, max(_PERIODS) + 1):
+        ahead = model.padded_transitions @ (quiet * ahead)
+        if period in _PERIODS:
+            factors.append(ahead)
+    return np.maximum(np.concatenate(factors, axis=2), 1e-9)
+
+
+def _some_level(levels: Ints, rng: np.random.Generator) -> Ints:
+    return rng.integers(1, levels.max(axis=1, keepdims=True) + 2)
