@@ -1,5 +1,8 @@
+import json
 import os
+from dataclasses import dataclass
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 # Test workers already fill the cores, and spinning BLAS or torch threads would only fight them.
@@ -15,3 +18,32 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def cbm(capsys, tmp_path, monkeypatch):
+    """Run a command line, given as one string, in an empty folder."""
+    from cbm_harness import main  # only after the thread limits above are set
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        try:
+            status = main(line.split())
+        except SystemExit as stop:
+            status = stop.code
+        return Outcome(status, *capsys.readouterr())
+
+    return run

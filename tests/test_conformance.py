@@ -208,3 +208,26 @@ def test_scores_do_not_depend_on_the_batch_size(make):
 def test_misspelt_arguments_get_a_suggestion(case):
     with pytest.raises(CbmError, match=r"Unknown argument 'nmes'\. Did you mean 'names'"):
         gym.make(case[0], nmes=["a"])
+
+
+def test_standard_wrappers_work(make, make_vec):
+    wrappers, vector = gym.wrappers, gym.wrappers.vector
+    single = wrappers.RecordEpisodeStatistics(make(max_episode_steps=5))
+    single = wrappers.FrameStackObservation(wrappers.FlattenObservation(single), 2)
+    batched = vector.RecordEpisodeStatistics(make_vec(2, max_episode_steps=5))
+    batched = vector.NormalizeReward(vector.FlattenObservation(batched))
+    for env in (wrappers.NormalizeReward(single), batched):
+        env.reset(seed=0)
+        infos = [env.step(action)[-1] for action in sampled_actions(env.action_space, 5)]
+        assert np.max(infos[-1]["episode"]["l"]) == 5
+
+
+def test_a_reset_mask_restarts_only_the_chosen_copies(make_vec):
+    envs, twin = make_vec(2), make_vec(2)
+    new = envs.reset(seed=0)[0]
+    twin.reset(seed=0)
+    for action in sampled_actions(envs.action_space, 8):
+        envs.step(action)
+        kept = twin.step(action)[0]
+    mixed = envs.reset(options={"reset_mask": np.array([True, False])})[0]
+    np.testing.assert_equal(mixed, [new[0], kept[1]])

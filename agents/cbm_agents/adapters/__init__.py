@@ -1,0 +1,5 @@
+"""Wrappers that make a system easy for a neural network. Each takes a single or a vector env."""
+
+from cbm_agents.adapters.wrappers import FeatureObservations, ScaledReward, SmallActionSet
+
+__all__ = ["FeatureObservations", "ScaledReward", "SmallActionSet"]

@@ -1,0 +1,117 @@
+"""Features of wear levels. They use the layout of a system, and nothing about how it wears."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from cbm_envs.core.checks import Ints
+from cbm_envs.core.jit import kernel
+from cbm_envs.core.model import Array
+from cbm_envs.core.spaces import bounds
+
+_NEIGHBOURS = 3  # on each side
+
+
+class Features(ABC):
+    """Turns a batch of observations into rows of `size` floats, in `items` equal parts."""
+
+    size: int
+    items: int = 1
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    @abstractmethod
+    def __call__(self, observations: Array) -> Array: ...
+
+
+class Levels(Features):
+    """For each component, which levels it has reached."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        has_levels = hasattr(model, "failed_level")
+        self._last = model.failed_level if has_levels else bounds(model.observation_space())[1]
+        self._steps = int(self._last.max())
+        self._read = model.levels_of if has_levels else np.asarray
+        self.size, self.items = self._last.size * self._steps, self._last.size
+
+    def __call__(self, observations: Array) -> Array:
+        return _reached(self._read(observations), self._last, self._steps)
+
+
+class Ranked(Levels):
+    """The same, most worn first: all there is to know when the components are identical."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.items = 1
+
+    def __call__(self, observations: Array) -> Array:
+        return _ranked(self._read(observations), self._steps)
+
+
+class Counts(Levels):
+    """For each level: how many components have reached it, whether one has, and whether two."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.size, self.items = 3 * self._steps, 1
+
+    def __call__(self, observations: Array) -> Array:
+        return _counts(self._read(observations), self._last, self._steps)
+
+
+class Neighbours(Levels):
+    """For each component, the levels that it and its neighbours round the ring have reached."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        n = model.n_components
+        self._windows = (np.arange(n)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)) % n
+        self.size = self._windows.size * self._steps
+
+    def __call__(self, observations: Array) -> Array:
+        each = super().__call__(observations).reshape(len(observations), self.items, -1)
+        return each.take(self._windows, axis=1).reshape(len(each), -1)
+
+
+@kernel
+def _reached(levels: Ints, last: Ints, steps: int) -> Array:
+    """A failed component has reached every step, however few levels it has."""
+    features = np.empty((len(levels), levels.shape[1] * steps), np.float32)
+    for row in range(len(levels)):
+        for i in range(levels.shape[1]):
+            level = steps if levels[row, i] == last[i] else levels[row, i]
+            for step in range(steps):
+                features[row, i * steps + step] = level > step
+    return features
+
+
+@kernel
+def _ranked(levels: Ints, steps: int) -> Array:
+    features = np.empty((len(levels), levels.shape[1] * steps), np.float32)
+    for row in range(len(levels)):
+        for step in range(steps):
+            count = 0
+            for i in range(levels.shape[1]):
+                count += levels[row, i] > step
+            for rank in range(levels.shape[1]):
+                features[row, rank * steps + step] = count > rank
+    return features
+
+
+@kernel
+def _counts(levels: Ints, last: Ints, steps: int) -> Array:
+    n = levels.shape[1]
+    features = np.empty((len(levels), 3 * steps), np.float32)
+    for row in range(len(levels)):
+        for step in range(steps):
+            count = 0
+            for i in range(n):
+                count += (levels[row, i] > step) | (levels[row, i] == last[i])
+            features[row, 3 * step] = 4 * count / n
+            features[row, 3 * step + 1] = count > 0
+            features[row, 3 * step + 2] = count > 1
+    return features

@@ -1,0 +1,1 @@
+"""Stable-Baselines3's algorithms as agents, over the native vector environments."""

@@ -1,0 +1,152 @@
+"""What the Stable-Baselines3 agents share: adapting the system, training in slices, plain state."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar, TypeVar
+
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+
+from cbm_agents.adapters import FeatureObservations, ScaledReward, SmallActionSet
+from cbm_agents.adapters.choice import default_adapters, make_action_set, make_features
+from cbm_agents.learner import Learner
+from cbm_agents.sb3.settings import SB3Settings, tuned_settings
+from cbm_agents.sb3.weights import read_weights, write_weights
+from cbm_baselines.archive import Arrays
+from cbm_envs.core.memory import require_memory
+from cbm_envs.core.model import Array, Model
+from cbm_envs.core.sb3 import SB3VecEnv
+from cbm_envs.core.unwrap import AnyEnv, horizon_of
+from cbm_envs.core.vector import MaintenanceVectorEnv
+from cbm_envs.errors import CbmError
+
+S = TypeVar("S", bound=SB3Settings)
+
+_UNDISCOUNTED_GAMMA = 0.98
+
+
+class SB3Agent(Learner[Model, S]):
+    """Trains on features, a small action set and scaled rewards; acts in the system's own terms.
+
+    Attributes:
+        tuned_as: The keys in tuned.toml to read, later ones overriding earlier ones.
+        algorithm: The Stable-Baselines3 model.
+    """
+
+    tuned_as: ClassVar[tuple[str, ...]]
+    discrete_only: ClassVar[bool] = False
+
+    def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
+        env_id = getattr(getattr(env, "spec", None), "id", None)
+        for name in reversed(self.tuned_as):
+            settings = tuned_settings(env_id, name) | settings
+        super().__init__(env, seed=seed, **settings)
+        features, actions = default_adapters(self.model, self.discrete_only)
+        gamma = self.model.discount if self.model.discount < 1 else _UNDISCOUNTED_GAMMA
+        self.fill_settings(features=features, actions=actions, gamma=gamma)
+        assert self.settings.features is not None and self.settings.actions is not None
+        self.features = make_features(self.model, self.settings.features)
+        self.action_set = make_action_set(self.model, self.settings.actions)
+        _check_device(self.settings.device)
+        require_memory(
+            self.stored_transitions() * (12 * self.features.size + 100),
+            f"Holding {self.stored_transitions():,} transitions",
+            "Lower n_envs, and n_steps or buffer_size.",
+        )
+
+        trained_on = self.action_set.training_model
+        copies = MaintenanceVectorEnv(trained_on, self.settings.n_envs, horizon_of(env))
+        acting = SmallActionSet(copies, self.settings.actions)
+        self._rewards = ScaledReward(FeatureObservations(acting, self.settings.features))
+        self._envs = SB3VecEnv(self._rewards, step_info=False)
+        self._envs_seeded = False
+        with self._torch_threads():
+            self.algorithm = self.build(
+                env=self._envs,
+                learning_rate=lambda _: self.settings.learning_rate * self.share_left,
+                gamma=self.settings.gamma,
+                max_grad_norm=self.settings.max_grad_norm,
+                device=self.settings.device,
+                seed=self.training_seed() % 2**32,
+            )
+        self.algorithm.set_logger(Logger(folder=None, output_formats=[]))
+
+    @abstractmethod
+    def build(self, **common: Any) -> BaseAlgorithm:
+        """The algorithm, given the arguments that all of them take."""
+
+    @abstractmethod
+    def stored_transitions(self) -> int:
+        """How many transitions the algorithm's buffer holds."""
+
+    def before_slice(self) -> None:
+        """Move on any schedule that the algorithm does not follow by itself."""
+
+    def choose(self, features: Array, observations: Array, deterministic: bool) -> Array:
+        """The network's choices from the action set."""
+        return self.algorithm.policy.predict(features, deterministic=deterministic)[0]
+
+    @property
+    def share_left(self) -> float:
+        """The share of the planned steps still to come. SB3's own would restart with each slice."""
+        return max(1 - self.steps_done / self.steps_planned, 0.0)
+
+    def fill_settings(self, **defaults: Any) -> None:
+        """Settle settings left as None, so that a stored run names what it used."""
+        unset = {k: v for k, v in defaults.items() if getattr(self.settings, k) is None}
+        self.settings = self.settings.model_copy(update=unset)
+
+    def learn(self, steps: int) -> dict[str, float]:
+        algorithm, seed = self.algorithm, self.training_seed()
+        algorithm.set_random_seed(seed % 2**32)
+        if not self._envs_seeded:
+            self._envs.seed(seed)
+            self._envs_seeded = True
+        self.before_slice()
+        algorithm.num_timesteps = self.steps_done
+        with self._torch_threads():
+            algorithm.learn(steps, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        self.steps_done = algorithm.num_timesteps
+        logged = algorithm.logger.name_to_value
+        own = {f"agent/{tag.partition('/')[2]}": float(value) for tag, value in logged.items()}
+        return own | {"train/reward": self._rewards.take_mean_reward()}
+
+    def act(self, observations: Array) -> Array:
+        return self.decide(observations, None, None, True)[0]
+
+    def decide(
+        self, observations: Array, state: Any, episode_start: Any, deterministic: bool
+    ) -> tuple[Array, Any]:
+        def choose(asked: Array) -> Array:
+            with self._torch_threads():
+                return self.choose(self.features(asked), asked, deterministic)
+
+        return self.action_set.decide(observations, choose), state
+
+    def get_state(self) -> Arrays:
+        return read_weights(self.algorithm.policy) | {"reward_scale": self._rewards.moments.copy()}
+
+    def set_state(self, state: Arrays) -> None:
+        write_weights(self.algorithm.policy, state)
+        self._rewards.moments[:] = state["reward_scale"]
+
+    @contextmanager
+    def _torch_threads(self) -> Iterator[None]:
+        previous = torch.get_num_threads()
+        torch.set_num_threads(self.settings.threads)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(previous)
+
+
+def _check_device(device: str) -> None:
+    """SB3 would fall back to the CPU without a word."""
+    try:
+        if device != "auto":
+            torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        reason = str(error).splitlines()[0].split(". ")[0]
+        raise CbmError(f"torch cannot use device {device!r}: {reason}. Try cpu.") from None

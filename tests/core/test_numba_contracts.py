@@ -1,0 +1,71 @@
+import numba
+import pytest
+
+from cbm_envs.core import jit
+from processes import python
+
+
+def test_a_cached_kernel_notices_a_change_to_a_callee_in_another_file(tmp_path):
+    header = "from cbm_envs.core.jit import kernel\n"
+    (tmp_path / "caller.py").write_text(
+        f"{header}from callee import inner\n@kernel\ndef outer():\n    return inner()\n"
+    )
+    answers = []
+    for value in (1, 1, 22):
+        callee = f"{header}@kernel\ndef inner():\n    return {value}\n"
+        (tmp_path / "callee.py").write_text(callee)
+        code = "from caller import outer; print(outer(), len(outer.stats.cache_hits))"
+        answers.append(python(code, tmp_path).split())
+    assert answers == [["1", "0"], ["1", "1"], ["22", "0"]]
+
+
+def test_kernels_compile_when_no_cache_folder_is_writable(monkeypatch):
+    def refuse(self):
+        raise PermissionError
+
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        numba.njit(cache=True)(double)
+    assert jit.kernel(double)(4) == 8
+
+
+def test_every_id_works_in_forked_workers_after_a_threaded_solve():
+    code = """
+        import threading
+        import gymnasium as gym, torch, cbm_envs
+        from stable_baselines3.common.vec_env import SubprocVecEnv
+        from cbm_harness import make_agent
+
+        def solve():
+            return make_agent("exact", gym.make("cbm/Fleet-v0", n_components=100)).fit()
+
+        def solve_then_make():
+            solve()
+            return gym.make("cbm/Fleet-v0")
+
+        torch.set_num_threads(3)
+        solve()
+        assert any(thread.name.startswith("cbm") for thread in threading.enumerate())
+        assert torch.get_num_threads() == 3
+        gym.vector.AsyncVectorEnv([solve_then_make], context="fork").close()
+
+        for env_id in cbm_envs.systems():
+            env = gym.make(env_id)
+            env.reset(seed=0)
+            action = env.action_space.sample()
+            expected = env.step(action)[0].tolist()
+            envs = gym.make_vec(env_id, 2, "async", vector_kwargs={"context": "fork"})
+            envs.reset(seed=0)
+            assert envs.step([action] * 2)[0][0].tolist() == expected
+            envs.close()
+            envs = SubprocVecEnv([lambda: gym.make(env_id)] * 2, start_method="fork")
+            envs.seed(0)
+            envs.reset()
+            assert envs.step([action] * 2)[0][0].tolist() == expected
+            envs.close()
+        print("done")
+    """
+    assert python(code, CBM_THREADS="2") == "done\n"

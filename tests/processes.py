@@ -1,0 +1,25 @@
+"""Run Python or the cbm command in a process of its own."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+CBM = [sys.executable, "-m", "cbm_harness"]
+
+
+def run(command, cwd=None, **variables):
+    done = subprocess.run(
+        [str(word) for word in command],
+        cwd=cwd,
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def python(code, cwd=None, **variables):
+    return run([sys.executable, "-c", textwrap.dedent(code)], cwd, **variables)
