@@ -1,0 +1,1 @@
+"""Planners and rules for multi-state systems."""
