@@ -1,0 +1,1 @@
+"""Planners and rules for the railway."""

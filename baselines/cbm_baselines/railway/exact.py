@@ -1,0 +1,94 @@
+"""`exact` for small railways."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import vstack
+
+from cbm_baselines.agent import Exact
+from cbm_baselines.archive import Arrays
+from cbm_baselines.fleet.exact import ExactSettings
+from cbm_baselines.railway.problem import (
+    PolicyProblem,
+    RailwayProblem,
+    count_choices,
+    repair_outcomes,
+)
+from cbm_baselines.railway.wear_step import largest_array
+from cbm_baselines.solvers import solve
+from cbm_baselines.solvers.fixed_policy import actions_of, state_batches
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.memory import require_memory
+from cbm_envs.core.model import Array
+from cbm_envs.core.unwrap import AnyEnv
+from cbm_envs.railway import RailwayModel
+from cbm_envs.scoring.policy import Policy
+
+_BYTES_PER_ENTRY = 64
+_QUICK_WORK = 12_000_000
+_MOST_POLICY_STATES = 600_000
+
+
+class RailwayExact(Exact[RailwayModel, ExactSettings]):
+    """The optimal policy of a ring or a line."""
+
+    settings_type = ExactSettings
+
+    def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
+        super().__init__(env, seed=seed, **settings)
+        require_memory(
+            _BYTES_PER_ENTRY * largest_array(self.model, self.model.levels - 1),
+            f"Solving {self.model.n_components:,} sections exactly",
+            "Lower n_components, the radius or the levels.",
+        )
+
+    @property
+    def slow(self) -> bool:
+        wear = self.model.n_components * largest_array(self.model, self.model.levels - 1)
+        return count_choices(self.model) + wear > _QUICK_WORK
+
+    def plan(self) -> Arrays:
+        values = solve(self._problem, **self.settings.model_dump()).values
+        keep_values = self._problem.keep_values(values)
+        repairs = self._problem.greedy(keep_values)
+        return {"values": values, "keep_values": keep_values, "repairs": repairs}
+
+    def act(self, observations: Array) -> Array:
+        sets = self.tables["repairs"][self._index_of(observations)]
+        return (sets[:, None] >> np.arange(self.model.n_components) & 1).astype(np.int8)
+
+    def state_values(self, levels: Ints) -> Floats:
+        """The optimal value of each row of levels."""
+        failures = (levels == self.model.failed_level) @ self.model.corrective_cost
+        return self.tables["values"][self._index_of(levels)] - failures
+
+    def action_values(self, observation: Array, actions: Array) -> Floats:
+        levels = np.broadcast_to(observation, np.shape(actions))
+        later = repair_outcomes(self.model, levels, actions) @ self.tables["keep_values"]
+        return later - self.model.immediate_costs(levels, actions)
+
+    def exact_value(self) -> float:
+        return float(self.tables["values"][0])
+
+    def policy_value(self, policy: Policy) -> float | None:
+        model = self.model
+        grid, n_states = (model.levels,) * model.n_components, model.levels**model.n_components
+        if n_states > _MOST_POLICY_STATES or self.slow:
+            return None
+        rewards, outcomes = [], []
+        for states in state_batches(n_states, model):
+            levels = np.stack(np.unravel_index(states, grid), axis=-1)
+            actions = actions_of(policy, model, levels)
+            rewards.append(-model.immediate_costs(levels, actions))
+            outcomes.append(repair_outcomes(model, levels, actions))
+        fixed = PolicyProblem(model, np.concatenate(rewards), vstack(outcomes, "csr"))
+        return float(solve(fixed, **self.settings.model_dump()).values[0])
+
+    def _index_of(self, levels: Ints) -> Ints:
+        grid = (self.model.levels - 1,) * self.model.n_components
+        return np.asarray(np.ravel_multi_index(tuple(self.model.renewed(levels).T), grid))
+
+    @cached_property
+    def _problem(self) -> RailwayProblem:
+        return RailwayProblem(self.model)
