@@ -1,0 +1,109 @@
+"""Rules of thumb for the safety-critical asset. Each picks a cutoff on remaining life."""
+
+import numpy as np
+from pydantic import NonNegativeInt
+
+from cbm_baselines.agent import Agent, Settings
+from cbm_baselines.archive import Arrays
+from cbm_baselines.safety_critical.srlf import by_visit, thrifty_actions
+from cbm_baselines.search import best_candidate
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.jit import kernel
+from cbm_envs.core.model import Array
+from cbm_envs.safety_critical import SafetyCriticalModel
+from cbm_envs.safety_critical.emergencies import Emergencies, mean_wait
+from cbm_envs.scoring.policy import Actor
+
+_MOST_SEARCHED_CUTOFFS = 160
+_SEARCHED_WARMUPS = 5  # a search's episodes span many lifetimes, however short the system's are
+
+
+class RunToFailure(Agent[SafetyCriticalModel, Settings]):
+    """Replaces parts when they have expired, and at no other time."""
+
+    def act(self, observations: Array) -> Array:
+        return self.model.actions_from_cutoffs(observations, 0)
+
+
+class ThresholdSettings(Settings, frozen=True):
+    """`threshold` fixes the remaining life; without it, it is searched."""
+
+    threshold: NonNegativeInt | None = None
+
+
+class Threshold(Agent[SafetyCriticalModel, ThresholdSettings]):
+    """At each visit, replaces every part with at most `threshold` time units left."""
+
+    settings_type = ThresholdSettings
+
+    @property
+    def threshold(self) -> int:
+        """The remaining life in use."""
+        return int(self.tables["threshold"])
+
+    def plan(self) -> Arrays:
+        longest = int(self.model.lifetimes.max())
+        if self.settings.threshold is not None:
+            return {"threshold": np.array(min(self.settings.threshold, longest))}
+        spread = np.geomspace(1, longest + 1, _MOST_SEARCHED_CUTOFFS)
+        cutoffs = np.unique(spread.round().astype(np.int64)) - 1
+        env = by_visit(self.env, _SEARCHED_WARMUPS * self.model.warmup)
+        best = best_candidate(lambda i: self._actor(cutoffs[i]), len(cutoffs), env, self.seed)
+        return {"threshold": np.array(cutoffs[best])}
+
+    def act(self, observations: Array) -> Array:
+        return thrifty_actions(self.model, observations, self.tables["threshold"])
+
+    def _actor(self, cutoffs: Ints) -> Actor:
+        return lambda observations: thrifty_actions(self.model, observations, cutoffs)
+
+
+class OneStage(Agent[SafetyCriticalModel, Settings]):
+    """Minimises this visit's cost over the expected time to the next visit."""
+
+    def act(self, observations: Array) -> Array:
+        model = self.model
+        cutoffs = _least_cost_rates(
+            observations,
+            np.flatnonzero(model.in_shop(observations)),
+            np.ascontiguousarray(model.since_emergency(observations)),
+            np.ascontiguousarray(model.time_left(observations)),
+            model.lifetimes,
+            model.prices,
+            model.visit_cost,
+            model.emergencies,
+        )
+        return model.actions_from_cutoffs(observations, cutoffs)
+
+
+@kernel
+def _least_cost_rates(
+    observations: Ints,
+    rows: Ints,
+    clocks: Ints,
+    time_left: Ints,
+    lifetimes: Ints,
+    prices: Floats,
+    visit_cost: float,
+    law: Emergencies,
+) -> Ints:
+    """The best cutoff for each of `rows`; the lowest, if several tie."""
+    n = len(lifetimes)
+    cutoffs = np.zeros(len(observations), np.int64)
+    for row in rows:
+        least, cutoff = np.inf, 0
+        while True:
+            cost, shortest_new, shortest_kept = visit_cost, time_left[row], time_left[row]
+            for i in range(n):
+                if observations[row, i] <= cutoff:
+                    cost += prices[i]
+                    shortest_new = min(shortest_new, lifetimes[i])
+                else:
+                    shortest_kept = min(shortest_kept, observations[row, i])
+            rate = cost / mean_wait(law, clocks[row], min(shortest_new, shortest_kept))
+            if rate < least:
+                least, cutoffs[row] = rate, cutoff
+            if shortest_kept >= shortest_new:  # replacing more cannot put off the next visit
+                break
+            cutoff = shortest_kept
+    return cutoffs
