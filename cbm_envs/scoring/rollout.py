@@ -40,7 +40,8 @@ def evaluate(
         seed: Chooses the episodes. Episode i is copy i of a vector environment with this seed.
         horizon: Time units scored per episode; by default the environment's episode length.
             A finite contract always runs to its end.
-        warmup: Time units discarded first. Applies to the average criterion only.
+        warmup: Under the average criterion, each episode first discards from this many time
+            units to twice as many.
         batch_size: Episodes simulated together. It changes the speed, never the result.
         batched: Whether a plain function takes a whole batch of observations, which is faster.
     """
@@ -86,7 +87,6 @@ class _Tally:
     def __init__(self, model: Model, episodes: int, horizon: int, warmup: int) -> None:
         self.model, self.horizon = model, horizon
         self.warmup = warmup if model.criterion == "average" else 0
-        self.end = math.inf if model.criterion == "total" else float(self.warmup + horizon)
         self.layout = model.simulator(1)
         rows = len(self.layout.entries)
         require_memory(
@@ -102,11 +102,14 @@ class _Tally:
 
     def run(self, simulator: Simulator[Any], act: Actor, first: int) -> None:
         n_parts = len(simulator.costs + simulator.incomes)
+        # Episodes open at different times, so that a periodic policy is seen in every phase.
+        opens = self.warmup + (simulator.keys % np.uint64(max(self.warmup, 1))).astype(np.int64)
+        closes = opens + (math.inf if self.model.criterion == "total" else self.horizon)
         step, running = 0, True
         while running:
             began = np.where(simulator.terminated, -1, simulator.time)
             simulator.step(act(simulator.state.copy()))
-            counted = (began >= self.warmup) & (began < self.end)
+            counted = (began >= opens) & (began < closes)
             weight = self.model.discount**step
             _add_step(simulator.rewards, simulator.ledger, counted, weight, n_parts, first,
                       self.returns, self.sums)  # fmt: skip
@@ -115,7 +118,7 @@ class _Tally:
                 row = simulator.ledger[simulator.entries.index("availability")]
                 self.availability[step] += row.sum()
             step += 1
-            running = bool(((simulator.time < self.end) & ~simulator.terminated).any())
+            running = bool(((simulator.time < closes) & ~simulator.terminated).any())
 
     def result(self, seed: int) -> Result:
         time_units = self.horizon if self.model.criterion == "average" else 1
