@@ -1,0 +1,5 @@
+"""K-out-of-N systems with gamma wear (Andersen, Andersen, Kulahci and Nielsen)."""
+
+from cbm_envs.k_out_of_n.model import KOutOfNModel
+
+__all__ = ["KOutOfNModel"]
