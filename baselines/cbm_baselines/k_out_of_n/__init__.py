@@ -1,0 +1,1 @@
+"""The planner of K-out-of-N systems."""

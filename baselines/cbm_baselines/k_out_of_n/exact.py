@@ -1,0 +1,84 @@
+"""`exact` for K-out-of-N systems: the optimum of the Markov chain over levels or ages."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cbm_baselines.solvers.planner import ReplacementExact, bytes_to_solve
+from cbm_baselines.solvers.replacement import ReplacementProblem
+from cbm_baselines.solvers.wear import IndependentWear, JointAdvances, JointFailures, Wear
+from cbm_envs.core.checks import Ints
+from cbm_envs.core.memory import readable, require_memory
+from cbm_envs.core.model import Array
+from cbm_envs.core.unwrap import AnyEnv
+from cbm_envs.errors import CbmError
+from cbm_envs.k_out_of_n import KOutOfNModel
+from cbm_envs.scoring.policy import Policy
+
+_QUICK_STATES = 20_000_000
+_QUICK_COUPLED_STATES = 100_000
+_QUICK_STATES_OF_A_POLICY = 5_000_000
+_QUICK_COUPLED_STATES_OF_A_POLICY = 1_000_000
+_DAMPING_BY_AGE = 0.7  # ages advance in step, so their chain is nearly periodic
+
+
+class KOutOfNExact(ReplacementExact[KOutOfNModel]):
+    """The optimal policy of the chain. On continuous wear it acts on the level that it falls in."""
+
+    def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
+        super().__init__(env, seed=seed, **settings)
+        model, self._by_age = self.model, self.model.observe == "age"
+        if model.theta and self.settings.update != "standard":
+            raise CbmError(
+                f"update={self.settings.update!r} needs independent wear, and theta is "
+                f"{model.theta:g}. Use update='standard'."
+            )
+        if self._by_age and self.settings.start == "multigrid":
+            raise CbmError("Ages have no coarser grid. Use start='above', 'below' or 'random'.")
+        self._grid = tuple((model.failed_level + 1).tolist())
+        self.n_states = math.prod(self._grid)
+        needed = bytes_to_solve(self._grid, self.settings)
+        if model.theta:
+            needed += (JointFailures if self._by_age else JointAdvances).bytes_needed(self._grid)
+        require_memory(
+            needed,
+            f"Solving {readable(self.n_states)} states exactly",
+            f"Lower n_components or levels{', or set theta to 0' * (model.theta > 0)}.",
+        )
+        if self._by_age:
+            self.fastest_damping = _DAMPING_BY_AGE
+
+    @property
+    def slow(self) -> bool:
+        return self.n_states > (_QUICK_COUPLED_STATES if self.model.theta else _QUICK_STATES)
+
+    @cached_property
+    def problem(self) -> ReplacementProblem:
+        model = self.model
+        working = np.arange(model.n_components, -1, -1)
+        return ReplacementProblem(
+            grid=self._grid,
+            wear=self._wear(),
+            preventive_cost=model.preventive_cost,
+            corrective_cost=model.corrective_cost,
+            setup_cost=model.setup_cost,
+            down_costs=np.where(working < model.k, model.failure_cost, 0.0),
+            forced=False,
+            discount=model.discount,
+        )
+
+    def policy_value(self, policy: Policy) -> float | None:
+        """The value on the chain, which is what `dynamics="markov"` simulates."""
+        most = _QUICK_COUPLED_STATES_OF_A_POLICY if self.model.theta else _QUICK_STATES_OF_A_POLICY
+        return None if self.n_states > most else self._value_on(self.problem, policy)
+
+    def _observations_at(self, levels: Ints) -> Array:
+        return self.model.observations_at(levels)
+
+    def _wear(self) -> Wear:
+        if not self.model.theta:
+            return IndependentWear(self.model.transitions)
+        table = self.model.joint_table
+        return JointFailures(table, self._grid) if self._by_age else JointAdvances(table)

@@ -1,0 +1,151 @@
+"""Cut a product of levels into cache-sized pieces, and run the sweep's kernels on all cores."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from cbm_baselines.solvers.iteration import Swept
+from cbm_baselines.solvers.lanes import LANES
+from cbm_baselines.solvers.sweep_kernels import Charges, Layout, Matrices, finish_blocks, wear_outer
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.threads import run_in_chunks
+
+BLOCK_STATES = 12_000
+TILE_ROWS, TILE_STATES = 256, 16_384
+STATES_PER_THREAD = 50_000
+_SWEEPS_PER_CALL = 1000
+
+
+class BlockedSweep:
+    """The Bellman operator of a replacement problem, on flat arrays and one `work` array.
+
+    Args:
+        prices: Each component's price of replacement at each of its levels.
+        found, left: The cost of each number of failures, before and after the replacements.
+        wear: Each component's matrix. Without them, the caller puts γ·E[V] in `work`.
+    """
+
+    def __init__(
+        self,
+        prices: Sequence[Floats],
+        setup_cost: float,
+        found: Floats,
+        left: Floats,
+        wear: Sequence[Floats],
+        discount: float,
+    ) -> None:
+        sizes = [len(levels) for levels in prices]
+        self.layout = _layout(sizes)
+        self._matrices = _matrices(wear, discount)
+        self._charges = _charges(prices, setup_cost, found, left)
+        self._wears = len(wear) > 0
+        self._passes = _passes(sizes[: self.layout.outer]) if self._wears else []
+        self._waves = _waves(sizes[: self.layout.outer])
+        self._blocks = math.prod(sizes[: self.layout.outer])
+
+    def new_work(self) -> Floats:
+        """A row for each block of states, with padding."""
+        return np.empty((self._blocks, self.layout.pitch))
+
+    def run(
+        self,
+        values: Floats,
+        out: Floats,
+        work: Floats,
+        *,
+        decide: bool = True,
+        share: float = 1.0,
+        most: int = 1,
+        goal: float = 0.0,
+    ) -> Swept:
+        """See `finish_blocks`. `out` may be `values`."""
+        layout, source = self.layout, values.reshape(self._blocks, -1)
+        for first, stop, rows in self._passes:
+            width = _tile_width(layout.block, rows)
+            tiles = self._blocks // rows * -(-layout.block // width)
+            wear = partial(wear_outer, source, work, layout, self._matrices, first, stop, width)
+            run_in_chunks(wear, tiles, grain=-(-STATES_PER_THREAD // (rows * width)))
+            source = work
+        most = min(most, _SWEEPS_PER_CALL) if self._wears and not layout.outer else 1
+
+        def finish(blocks: Ints, start: int, stop: int) -> tuple[int, float, float]:
+            return finish_blocks(values, out, work, blocks[start:stop], layout, self._matrices,
+                                 self._charges, self._wears, decide, share, most, goal)  # fmt: skip
+
+        grain = -(-STATES_PER_THREAD // layout.block)
+        parts = [p for w in self._waves for p in run_in_chunks(partial(finish, w), len(w), grain)]
+        sweeps, lows, highs = zip(*parts, strict=True)
+        return Swept(sweeps[0], min(lows), max(highs))
+
+
+def work_bytes(sizes: Sequence[int]) -> int:
+    """The memory of a sweep's work array and tables."""
+    outer = _outer_axes(sizes)
+    rows = math.prod(sizes[:outer]) * (math.prod(sizes[outer:]) + LANES + 3)
+    return 8 * (rows + 4 * len(sizes) * max(sizes) ** 2)
+
+
+def _outer_axes(sizes: Sequence[int]) -> int:
+    outer, block = len(sizes) - 1, sizes[-1]
+    while outer and block * sizes[outer - 1] <= BLOCK_STATES:
+        outer -= 1
+        block *= sizes[outer]
+    return outer
+
+
+def _layout(sizes: list[int]) -> Layout:
+    outer = _outer_axes(sizes)
+    block = math.prod(sizes[outer:])
+    pitch = block + LANES
+    strides = [math.prod(sizes[axis + 1 : outer]) * pitch for axis in range(outer)]
+    strides += [math.prod(sizes[axis + 1 :]) for axis in range(outer, len(sizes))]
+    return Layout(np.array(sizes), np.array(strides), outer, block, pitch)
+
+
+def _passes(sizes: list[int]) -> list[tuple[int, int, int]]:
+    """The outer axes in groups that share a tile: the first axis, the stop, and the tile's rows."""
+    passes: list[tuple[int, int, int]] = []
+    for axis, size in enumerate(sizes):
+        if passes and passes[-1][2] * size <= TILE_ROWS:
+            first, _, rows = passes.pop()
+            passes.append((first, axis + 1, rows * size))
+        else:
+            passes.append((axis, axis + 1, size))
+    return passes
+
+
+def _tile_width(block: int, rows: int) -> int:
+    """A whole number of vectors that cuts a block into nearly equal tiles."""
+    tiles = -(-block * rows // TILE_STATES)
+    return -(-block // (tiles * LANES)) * LANES
+
+
+def _waves(sizes: list[int]) -> list[Ints]:
+    """The blocks by their number of outer levels above 0. Each wave needs only those before."""
+    worn = np.zeros(1, np.int8)
+    for size in sizes:
+        worn = (worn[:, None] + (np.arange(size) > 0)).ravel()
+    return [np.flatnonzero(worn == count) for count in range(len(sizes) + 1)]
+
+
+def _matrices(wear: Sequence[Floats], discount: float) -> Matrices:
+    size = max(map(len, wear), default=0)
+    entries, last = np.zeros((len(wear), size + size % 2, size)), np.zeros((size, size + LANES))
+    for axis, matrix in enumerate(wear):
+        entries[axis, : len(matrix), : len(matrix)] = matrix
+    if wear:
+        last[:, :size] = discount * entries[-1, :size].T
+    needed = entries[:, ::2] + entries[:, 1::2] > 0
+    return Matrices(entries, np.argsort(~needed, kind="stable"), needed.sum(axis=-1), last)
+
+
+def _charges(prices: Sequence[Floats], setup_cost: float, found: Floats, left: Floats) -> Charges:
+    tables = np.zeros((3, len(prices), max(map(len, prices)) + LANES))
+    for axis, levels in enumerate(prices):
+        tables[0, axis, : len(levels)] = levels
+    failed = len(prices[-1]) - 1
+    for table, costs in zip(tables[1:], (found, left), strict=True):
+        table[:, :failed], table[:, failed] = costs[:-1, None], costs[1:]
+    return Charges(setup_cost, *tables)

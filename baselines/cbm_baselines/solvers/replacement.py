@@ -1,0 +1,207 @@
+"""Components that are kept or replaced under a shared setup cost, over all their levels.
+
+With W = γ·E[V next period] for each post-decision state,
+
+    TV(s) = −down(s) + max(W(s), max over sets A of W(s with A new) − price(A) − setup).
+
+Both the expectation and the maximum over the 2^N sets take one pass for each axis.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from cbm_baselines.solvers import gauss_seidel
+from cbm_baselines.solvers.blocked_sweep import BlockedSweep
+from cbm_baselines.solvers.fixed_policy import FixedPolicy
+from cbm_baselines.solvers.iteration import Problem, Sweeper, Swept
+from cbm_baselines.solvers.wear import CoupledWear, IndependentWear, Wear, coarse_levels
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.jit import kernel
+from cbm_envs.core.model import Array
+
+
+@dataclass(eq=False, kw_only=True)
+class ReplacementProblem(Problem):
+    """Values are flat, in row-major order over `grid`. Each component's last level is failed.
+
+    Attributes:
+        down_costs: The cost of being found with 0, 1, ..., N failed components.
+        forced: Whether failed components must be replaced.
+    """
+
+    grid: tuple[int, ...]
+    wear: Wear
+    preventive_cost: Floats
+    corrective_cost: Floats
+    setup_cost: float
+    down_costs: Floats
+    forced: bool
+    discount: float
+
+    all_new = 0
+
+    def __post_init__(self) -> None:
+        self.shape = (math.prod(self.grid),)
+        self._prices = [
+            np.array([self.preventive_cost[i]] * (size - 1) + [self.corrective_cost[i]])
+            for i, size in enumerate(self.grid)
+        ]
+        self._left = np.array([0.0] + [np.inf if self.forced else 0.0] * len(self.grid))
+        self._matrices = self.wear.matrices if isinstance(self.wear, IndependentWear) else ()
+        self._sweep = BlockedSweep(
+            self._prices,
+            self.setup_cost,
+            self.down_costs,
+            self._left,
+            self._matrices,
+            self.discount,
+        )
+
+    def backup(self, values: Floats, out: Floats) -> None:
+        self._run(values, out, self._sweep.new_work())
+
+    def sweeper(self, damping: float) -> Sweeper:
+        work = self._sweep.new_work()
+        return lambda values, most, goal: self._run(values, values, work, damping, most, goal)
+
+    def ordered_sweeper(self, relaxation: float) -> Sweeper:
+        if not self._matrices:
+            return super().ordered_sweeper(relaxation)
+
+        def choices(values: Floats) -> tuple[Floats, Floats]:
+            keep = self._keep_values(values, np.empty(self.shape))
+            visiting = self._best_visits(keep)[0] - self.setup_cost
+            return self._allowed(keep) - self._down, visiting - self._down
+
+        return gauss_seidel.ordered_sweeper(choices, self._matrices, self.discount, relaxation)
+
+    def following_best(self, values: Floats) -> Problem:
+        policy = self.greedy(values.copy())[0].reshape(self.grid)
+        rewards = -self._down.reshape(self.grid) - self.setup_cost * (policy > 0)
+        targets = np.zeros(self.grid, np.int64)
+        for axis, levels in enumerate(np.indices(self.grid, sparse=True)):
+            replaced = policy >> axis & 1
+            rewards -= replaced * self._prices[axis][levels]
+            targets += (1 - replaced) * (levels * math.prod(self.grid[axis + 1 :]))
+        return _Following(rewards.reshape(-1), targets.reshape(-1), self)
+
+    def expect(self, values: Floats) -> Floats:
+        """E[V next period] from every post-decision state."""
+        expected = self._keep_values(values, np.empty(self.shape))
+        expected /= self.discount
+        return expected
+
+    def greedy(self, values: Floats) -> tuple[Array, Floats]:
+        """Each state's best replacements, a bit for each component, and W, which overwrites V."""
+        keep = self._keep_values(values, values)
+        visiting, policy = self._best_visits(keep)
+        _prefer_waiting(self._allowed(keep), visiting, self.setup_cost, policy)
+        return policy, keep
+
+    def coarser(self) -> "ReplacementProblem":
+        """The same system with its working levels merged in pairs."""
+        grid = tuple(size // 2 + 1 for size in self.grid)
+        return replace(self, grid=grid, wear=self.wear.coarser())
+
+    def refined(self, coarse: Floats) -> Floats:
+        """Values of the `coarser` problem, spread over this one's states."""
+        values = coarse.reshape([size // 2 + 1 for size in self.grid])
+        for axis in reversed(range(len(self.grid))):
+            values = values.take(coarse_levels(self.grid[axis]), axis)
+        return values.reshape(-1)
+
+    def index_of(self, levels: Ints) -> Ints:
+        return np.asarray(np.ravel_multi_index(tuple(levels.T), self.grid))
+
+    def levels_at(self, indices: Ints) -> Ints:
+        return np.stack(np.unravel_index(indices, self.grid), axis=-1)
+
+    def actions_towards(self, levels: Ints, policy: Array) -> Array:
+        """What a policy from `greedy` does at each row of levels."""
+        bits = policy[self.index_of(levels), None] >> np.arange(len(self.grid), dtype=policy.dtype)
+        return (bits & 1).astype(np.int8)
+
+    def _run(
+        self,
+        values: Floats,
+        out: Floats,
+        work: Floats,
+        share: float = 1.0,
+        most: int = 1,
+        goal: float = 0.0,
+    ) -> Swept:
+        if isinstance(self.wear, CoupledWear):
+            expected = self.wear.expect(values).reshape(len(work), -1)
+            np.multiply(expected, self.discount, out=work[:, : expected.shape[1]])
+        return self._sweep.run(values, out, work, share=share, most=most, goal=goal)
+
+    def _keep_values(self, values: Floats, out: Floats) -> Floats:
+        if isinstance(self.wear, CoupledWear):
+            return np.multiply(self.wear.expect(values), self.discount, out=out)
+        self._sweep.run(values, out, self._sweep.new_work(), decide=False)
+        return out
+
+    def _allowed(self, keep: Floats) -> Floats:
+        """Rule out, in place, the post-decision states that leave a forced replacement undone."""
+        for axis in range(len(self.grid) * self.forced):
+            keep.reshape(self.grid)[(slice(None),) * axis + (-1,)] = -np.inf
+        return keep
+
+    def _best_visits(self, keep: Floats) -> tuple[Floats, Array]:
+        """The value of each state's best replacements before the setup cost, and their bits."""
+        best = self._allowed(keep.copy())
+        policy = np.zeros(self.shape, policy_type(len(self.grid)))
+        for axis, prices in enumerate(self._prices):
+            shape = (math.prod(self.grid[:axis]), len(prices), -1)
+            _offer_replacement(best.reshape(shape), policy.reshape(shape), prices, 1 << axis)
+        return best, policy
+
+    @cached_property
+    def _down(self) -> Floats:
+        failed = [(np.arange(size) == size - 1).astype(np.int8) for size in self.grid]
+        return self.down_costs[reduce(np.add.outer, failed).reshape(-1)]
+
+
+def policy_type(n_components: int) -> np.dtype[np.unsignedinteger]:
+    """The narrowest integer with a bit for each component."""
+    return np.min_scalar_type(2 ** min(n_components, 64) - 1)
+
+
+class _Following(FixedPolicy):
+    """A fixed policy of a replacement problem, which can be updated in order too."""
+
+    def __init__(self, rewards: Floats, targets: Ints, problem: ReplacementProblem) -> None:
+        super().__init__(rewards, targets, problem.discount, problem.expect)
+        self._wear = problem.wear
+
+    def ordered_sweeper(self, relaxation: float) -> Sweeper:
+        assert isinstance(self._wear, IndependentWear)
+        waits = self._targets == np.arange(len(self._targets))
+        backed_up = np.empty(self.shape)
+
+        def choices(values: Floats) -> tuple[Floats, Floats]:
+            self.backup(values, backed_up)
+            return np.where(waits, backed_up, -np.inf), np.where(waits, -np.inf, backed_up)
+
+        return gauss_seidel.ordered_sweeper(choices, self._wear.matrices, self.discount, relaxation)
+
+
+@kernel
+def _offer_replacement(best: Floats, policy: Array, prices: Floats, bit: int) -> None:
+    """Let the component of the middle axis be replaced wherever that is better."""
+    for slab in range(best.shape[0]):
+        for level in range(1, best.shape[1]):
+            for i in range(best.shape[2]):
+                renewed, kept = best[slab, 0, i] - prices[level], best[slab, level, i]
+                with_it, without = policy[slab, 0, i] | bit, policy[slab, level, i] | 0
+                best[slab, level, i] = max(renewed, kept)
+                policy[slab, level, i] = with_it if renewed > kept else without
+
+
+@kernel
+def _prefer_waiting(keep: Floats, visiting: Floats, setup_cost: float, policy: Array) -> None:
+    for state in range(len(policy)):
+        policy[state] *= keep[state] < visiting[state] - setup_cost
