@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Parameter
@@ -13,6 +14,7 @@ from cbm_harness.source import Source
 Several = Parameter(consume_multiple=True, json_list=False)
 
 Env = Annotated[str | None, Parameter(help="An environment ID, as `cbm list` shows them.")]
+System = Annotated[Path | None, Parameter(help="A system file, in place of --env.")]
 EnvKwargs = Annotated[
     list[str] | None, Several, Parameter(help="Arguments of the environment, each as name=value.")
 ]
@@ -22,6 +24,7 @@ AgentKwargs = Annotated[
     Parameter(alias="--hyperparams", help="Settings of the agent, each as name=value."),
 ]
 Json = Annotated[bool, Parameter(help="Print one JSON object and nothing else.")]
+Overwrite = Annotated[bool, Parameter(alias="--force", help="Replace output files that exist.")]
 
 _PYTHON_WORDS = {"True": True, "False": False, "None": None}
 
@@ -50,12 +53,25 @@ def parse_pairs(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def chosen_source(
-    env: str | None, env_kwargs: list[str] | None, fallback: Source | None = None
+    env: str | None,
+    env_kwargs: list[str] | None,
+    system: Path | None = None,
+    fallback: Source | None = None,
 ) -> Source:
     """The system that the options name; else `fallback`, with any arguments laid over its own."""
+    if isinstance(system, Source):  # until evaluate passes `system`
+        system, fallback = None, system
     kwargs = parse_pairs(env_kwargs)
+    if env is not None and system is not None:
+        raise CbmError("--env and --system each choose the system. Give one of them.")
+    if system is not None:
+        return Source.from_file(system, kwargs)
+    if env is not None and env.lower().endswith(".toml"):
+        raise CbmError(f"--env takes an ID. For a file, write --system {env}.")
     if env is not None:
         return Source(env, kwargs)
     if fallback is None:
-        raise CbmError("No system is chosen. Give --env ID; `cbm list` shows the IDs.")
+        raise CbmError(
+            "No system is chosen. Give --env ID, as `cbm list` shows them, or --system FILE."
+        )
     return replace(fallback, kwargs=fallback.kwargs | kwargs)

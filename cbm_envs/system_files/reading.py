@@ -1,0 +1,210 @@
+"""Read a system file. A component's own value wins over its type's, and that over the shared one."""
+
+import os
+import re
+import tomllib
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from cbm_envs.core import checks
+from cbm_envs.core.decoding import decode, read_bytes
+from cbm_envs.core.model import Model
+from cbm_envs.errors import CbmError, unknown
+from cbm_envs.system_files.content import FORMAT_VERSION, SystemFile
+from cbm_envs.system_files.keys import FAMILIES, LIST_KEYS, Keys, field_of
+from cbm_envs.system_files.scales import Scale, Wear, scale_from
+
+MOST_MEGABYTES = 20
+_FRAME = ("format_version", "system", "episode_steps", "components", "types", "condition")
+
+
+def load(path: str | os.PathLike[str], **options: Any) -> gym.Env[Any, Any]:
+    """The environment that a system file describes. `options` go to `gym.make`."""
+    return parse(read_text(Path(path)), os.fspath(path)).make(**options)
+
+
+def read_text(path: Path) -> str:
+    content = read_bytes(path, MOST_MEGABYTES, "Let components share their matrices by type.")
+    return decode(content, str(path))[0]
+
+
+def parse(text: str, origin: str, changes: dict[str, Any] | None = None) -> SystemFile:
+    """What `text` says, with `changes` in place of every value of those keys."""
+    try:
+        return _system_file(_toml(text), changes or {})
+    except CbmError as error:
+        raise type(error)(f"{origin}: {error}") from None
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        raise CbmError(
+            f"This is not valid TOML. {error}{f': {line!r}' * bool(line)}. Write each key once, "
+            'texts in "plain quotes", and numbers like 1234.5.'
+        ) from None
+
+
+def _system_file(document: dict[str, Any], changes: dict[str, Any]) -> SystemFile:
+    keys = _family(document)
+    _refuse_unknown(document, [*_FRAME, *keys.system, *keys.component], "key")
+    _refuse_unknown(changes, [*keys.system, *keys.component, "episode_steps"], "argument")
+    names, layers = _components(document, keys)
+    class_fields = {field.name: field for field in fields(keys.model_class)}
+    values: dict[str, Any] = {"names": names}
+    placeholders: dict[str, None] = {}
+
+    def settle(key: str, tables: list[dict[str, Any]], owner: str) -> Any:
+        for table in (changes, *tables, document):
+            if key in table:
+                value = table[key]
+                if isinstance(value, dict) and list(value) == ["placeholder"]:
+                    placeholders[key] = None
+                    return value["placeholder"]
+                return value
+        if (default := class_fields[field_of(key)].default) is MISSING:
+            raise CbmError(
+                f"{key} is missing{owner}. {(keys.system | keys.component)[key]} Add it."
+            )
+        return default
+
+    for key in keys.system:
+        values[key] = settle(key, [], "")
+    for key in keys.component:
+        each = [settle(key, own, f" for {name!r}") for name, own in zip(names, layers, strict=True)]
+        values[field_of(key)] = _one_each(key, each, names)
+    model = _model(keys, values)
+    steps = (document | changes).get("episode_steps")
+    return SystemFile(
+        model,
+        _scale(_table(document["condition"], "condition"), model)
+        if "condition" in document
+        else None,
+        tuple(placeholders),
+        None if steps is None else checks.integer("episode_steps", steps),
+    )
+
+
+def _family(document: dict[str, Any]) -> Keys:
+    for key, example in (("format_version", FORMAT_VERSION), ("system", '"fleet"')):
+        if key not in document:
+            every = {name for keys in FAMILIES.values() for name in keys.system | keys.component}
+            if document.keys() & {*_FRAME, *every}:
+                _refuse_unknown({k: 0 for k in document if k not in every}, list(_FRAME), "key")
+            raise CbmError(
+                f"{key} is missing. Start the file with a line such as {key} = {example}, or "
+                "write a whole one with `cbm export`."
+            )
+        if (
+            version := checks.integer("format_version", document["format_version"])
+        ) > FORMAT_VERSION:
+            raise CbmError(
+                f"It has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+                "Upgrade cbm-envs."
+            )
+    return FAMILIES[checks.choice("system", document["system"], list(FAMILIES))]
+
+
+def _components(
+    document: dict[str, Any], keys: Keys
+) -> tuple[tuple[str, ...], list[list[dict[str, Any]]]]:
+    """The components' names, and for each its own table and its type's."""
+    types = _table(document.get("types", {}), "types")
+    for name, table in types.items():
+        _refuse_misplaced(_table(table, f"types.{name}"), keys, [], f"type {name!r}")
+    listed = document.get("components")
+    if not isinstance(listed, list) or not listed:
+        raise CbmError(
+            'List the components above the first [table], as in components = ["A", "B"] or '
+            'components = [{ name = "A", preventive_cost = 300 }].'
+        )
+    names, layers = [], []
+    for number, entry in enumerate(listed, 1):
+        own = entry if isinstance(entry, dict) else {"name": entry}
+        _refuse_misplaced(own, keys, ["name", "type"], f"component {own.get('name', number)!r}")
+        if not isinstance(own.get("name"), str) or not own["name"].strip():
+            raise CbmError(f'Component {number} needs a name in quotes, such as name = "{number}".')
+        kind = [types[checks.choice("type", own["type"], list(types))]] if "type" in own else []
+        names.append(own["name"])
+        layers.append([own, *kind])
+    return checks.names(names, len(names)), layers
+
+
+def _one_each(key: str, values: list[Any], names: tuple[str, ...]) -> list[Any]:
+    if key in LIST_KEYS:
+        return values
+    first = values[0]
+    if checks.depth(first) == 1 and len(first) == len(names) and all(v is first for v in values):
+        values = first  # a shared list, as the presets take it
+    for name, value in zip(names, values, strict=True):
+        if isinstance(value, bool) or not isinstance(value, int | float | np.number):
+            raise CbmError(f"{key} of {name!r} must be one number, without quotes, not {value!r}.")
+    return values
+
+
+def _model(keys: Keys, values: dict[str, Any]) -> Model:
+    """Build the model. Its messages count components, which the file knows by name."""
+    try:
+        return keys.model_class(**values)
+    except CbmError as error:
+        by_field = {field_of(key): key for key in keys.component}
+        message = re.sub(
+            rf"\b({'|'.join(by_field)})\[(\d+)\]((?:\[\d+\])*)",
+            lambda found: _named(by_field[found[1]], int(found[2]), found[3], values),
+            str(error),
+            count=1,
+        )
+        raise type(error)(message) from None
+
+
+def _named(key: str, index: int, rest: str, values: dict[str, Any]) -> str:
+    each = values[field_of(key)]
+    if key in LIST_KEYS and key != "flows" and all(value is each[0] for value in each):
+        return f"{key}[{index}]{rest}"  # a shared matrix: the index is one of its rows
+    return f"{key}{rest} of {values['names'][index]!r}"
+
+
+def _scale(table: dict[str, Any], model: Model) -> Scale:
+    scale = scale_from(table)
+    failed = getattr(model, "failed_level", None)
+    if failed is None or getattr(model, "observe", None) == "age":
+        raise CbmError(
+            "[condition] maps readings to wear, which this system does not observe. Remove it."
+        )
+    if isinstance(scale, Wear):
+        if model.family != "k_out_of_n":
+            raise CbmError("This system has levels, so [condition] takes ratings or cuts, not new.")
+    elif (failed + 1 != scale.levels).any():
+        levels = " or ".join(map(str, np.unique(failed + 1)))
+        raise CbmError(
+            f"[condition] gives {scale.levels} levels, and the components have {levels}. "
+            "Give a rating for each level, or a cut for each but the first."
+        )
+    return scale
+
+
+def _table(value: Any, name: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise CbmError(f"{name} must be a table. Start it with the line [{name}].")
+    return value
+
+
+def _refuse_misplaced(table: dict[str, Any], keys: Keys, also: list[str], owner: str) -> None:
+    for key in table.keys() & {*keys.system, *_FRAME}:
+        raise CbmError(
+            f"{key} is for the whole system, but stands in {owner}. Move it above the first [table]."
+        )
+    _refuse_unknown(table, [*also, *keys.component], f"key in {owner}:")
+
+
+def _refuse_unknown(table: dict[str, Any], known: list[str], kind: str) -> None:
+    for key in table:
+        if key not in known:
+            raise unknown(kind, key, known)

@@ -1,0 +1,123 @@
+"""Write a system file that says each value once: for all components, for a type, or for one."""
+
+import json
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cbm_envs.core import checks
+from cbm_envs.core.files import write_text
+from cbm_envs.core.model import Model
+from cbm_envs.core.scene import printable
+from cbm_envs.errors import CbmError
+from cbm_envs.system_files.content import FORMAT_VERSION, SystemFile
+from cbm_envs.system_files.keys import FAMILIES, LIST_KEYS, field_of
+
+_WIDTH = 100
+_SCALE_COMMENTS = {
+    "ratings": "The rating of each level, from new to failed.",
+    "cuts": "The measurement at which each level after the first begins. The last is failure.",
+    "new": "The measurement of a new component. Wear is the distance from it.",
+    "worse": 'Whether "higher" or "lower" measurements are worse.',
+}
+
+
+def save(model: Model, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a model of any of the five families as a system file."""
+    write_text(Path(path), to_text(SystemFile(model)), overwrite=overwrite)
+
+
+def to_text(file: SystemFile, remarks: Sequence[str] = (), types: Sequence[str] = ()) -> str:
+    """The file's TOML, with `remarks` as comments on top and each component's type if given."""
+    model = file.model
+    keys = FAMILIES.get(model.family)
+    if keys is None or type(model) is not keys.model_class:
+        raise CbmError(f"A {type(model).__name__} has no file form. Register it under an ID.")
+    comments = keys.system | keys.component
+
+    def entry(key: str, text: str) -> str:
+        return (
+            f"{key} = {{ placeholder = {text} }}" if key in file.placeholders else f"{key} = {text}"
+        )
+
+    lines = [f"# {printable(remark)}" for remark in (keys.title, *remarks)]
+    if file.placeholders:
+        lines.append("# Replace each { placeholder = ... }, braces and all, with your own number.")
+    lines += [f"format_version = {FORMAT_VERSION}", f'system = "{model.family}"', ""]
+    for key in keys.system:
+        value = getattr(model, key)
+        lines += [f"# {comments[key]}", f"# {key} =" if value is None else entry(key, _toml(value))]
+    if file.episode_steps is not None:
+        lines += ["# The periods in an episode.", f"episode_steps = {file.episode_steps}"]
+
+    texts = {key: _texts(model, key) for key in keys.component}
+    shared = [key for key, each in texts.items() if len(set(each)) == 1]
+    varying = {key: each for key, each in texts.items() if key not in shared}
+    types = types or _invented_types([each for key, each in varying.items() if key in LIST_KEYS])
+    typed = [
+        key
+        for key, each in varying.items()
+        if types and len(set(zip(types, each, strict=True))) == len(set(types))
+    ]
+    own = [key for key in varying if key not in typed]
+    if shared:
+        lines += ["", "# These hold for every component, unless it or its type has its own value."]
+    for key in shared:
+        lines += [f"# {comments[key]}", entry(key, texts[key][0])]
+
+    lines += ["", *(f"# {key}: {comments[key]}" for key in varying), "components = ["]
+    for i, name in enumerate(model.names):
+        parts = [f"name = {_toml(name)}", *([f"type = {_toml(types[i])}"] if types else [])]
+        lines.append(f"    {{ {', '.join(parts + [entry(key, texts[key][i]) for key in own])} }},")
+    lines.append("]")
+    for kind, i in {kind: i for i, kind in enumerate(types)}.items():
+        bare = kind if re.fullmatch(r"[\w-]+", kind, re.ASCII) else _toml(kind)
+        lines += ["", f"[types.{bare}]", *(entry(key, texts[key][i]) for key in typed)]
+    if file.scale is not None:
+        lines += ["", "# How `cbm advise` reads your inspections.", "[condition]"]
+        for key, value in asdict(file.scale).items():
+            lines += [f"# {_SCALE_COMMENTS[key]}", f"{key} = {_toml(value)}"]
+    return "\n".join(lines) + "\n"
+
+
+def _texts(model: Any, key: str) -> list[str]:
+    """Each component's value in TOML. A matrix that many share is spelt once."""
+    values = list(getattr(model, field_of(key)))
+    if (model.family, key) == ("pumps", "transitions"):
+        return [_toml(_without_idle(*pair)) for pair in zip(values, model.flows, strict=True)]
+    spelt = {place: _toml(value) for place, value in {id(v): v for v in values}.items()}
+    return [spelt[id(value)] for value in values]
+
+
+def _without_idle(processes: Any, flows: Any) -> Any:
+    """A pump's matrices, less those that say a load without flow causes no wear."""
+    running = max(np.count_nonzero(flows), 1)
+    short = [p[:running] if (p[running:] == np.eye(p.shape[1])).all() else p for p in processes]
+    return short if len(short) > 1 else short[0]
+
+
+def _invented_types(varying: list[list[str]]) -> list[str]:
+    """A type for each distinct combination of matrices."""
+    kinds: dict[tuple[str, ...], str] = {}
+    return [kinds.setdefault(each, f"type-{len(kinds) + 1}") for each in zip(*varying, strict=True)]
+
+
+def _toml(value: Any, indent: str = "") -> str:
+    if isinstance(value, str):
+        quoted = json.dumps(value, ensure_ascii=False)
+        return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)
+    if callable(value):
+        raise CbmError("A system file cannot hold a function. Use one of the named options.")
+    if not checks.depth(value):
+        whole = value % 1 == 0 and abs(value) < 1e15
+        return str(int(value)) if whole else repr(float(value))
+    items = [_toml(item, indent + "    ") for item in value]
+    line = f"[{', '.join(items)}]"
+    if checks.depth(value) == 1 or (checks.depth(value) == 2 and indent and len(line) < _WIDTH / 2):
+        return line
+    return "[\n" + "".join(f"{indent}    {item},\n" for item in items) + f"{indent}]"

@@ -1,0 +1,40 @@
+"""`cbm export`."""
+
+import shlex
+from pathlib import Path
+
+from cbm_envs.core.files import write_text
+from cbm_envs.core.scene import printable
+from cbm_harness.cli.options import Env, EnvKwargs, Overwrite, System, chosen_source
+
+
+def export(
+    *,
+    env: Env = None,
+    env_kwargs: EnvKwargs = None,
+    system: System = None,
+    out: Path | None = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a preset out as a system file, to edit into your own system.
+
+    Args:
+        out: The file to write. By default it is printed.
+    """
+    from dataclasses import replace
+
+    from cbm_envs.core.unwrap import model_of
+    from cbm_envs.system_files.content import SystemFile
+    from cbm_envs.system_files.writing import to_text
+
+    source = chosen_source(env, env_kwargs, system)
+    environment = source.make()
+    file = source.system_file() or SystemFile(model_of(environment))
+    if "max_episode_steps" in source.kwargs:
+        file = replace(file, episode_steps=int(source.kwargs["max_episode_steps"]))
+    text = to_text(file, [f"Exported from {source.name}."])
+    if out is None:
+        print(text, end="")
+        return
+    write_text(out, text, overwrite=overwrite)
+    print(printable(f"Wrote {out}. Score it: cbm evaluate --system {shlex.quote(str(out))}"))
