@@ -29,7 +29,7 @@ ActionKind = Literal["subset", "srlf"]
 
 _LONGEST_LIFETIME = 1_000_000
 _LONGEST_CONTRACT = 10**12
-_WARMUP_LIFETIMES, _LEAST_WARMUP = 5, 1000
+_WARMUP_LIFETIMES, _LEAST_WARMUP = 20, 1000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,7 +89,8 @@ class SafetyCriticalModel(Model):
     def warmup(self) -> int:
         if self.contract is not None:
             return 0
-        memory = max(int(self.lifetimes.max()), len(self.emergencies.hazard))
+        mean_gap = 0 if self.emergency_gaps is None else round(self.emergencies.tail[0])
+        memory = max(int(self.lifetimes.max()), mean_gap)
         return max(_WARMUP_LIFETIMES * memory, _LEAST_WARMUP)
 
     @property

@@ -15,7 +15,6 @@ from cbm_envs.safety_critical.emergencies import Emergencies, mean_wait
 from cbm_envs.scoring.policy import Actor
 
 _MOST_SEARCHED_CUTOFFS = 160
-_SEARCHED_WARMUPS = 5  # a search's episodes span many lifetimes, however short the system's are
 
 
 class RunToFailure(Agent[SafetyCriticalModel, Settings]):
@@ -47,7 +46,7 @@ class Threshold(Agent[SafetyCriticalModel, ThresholdSettings]):
             return {"threshold": np.array(min(self.settings.threshold, longest))}
         spread = np.geomspace(1, longest + 1, _MOST_SEARCHED_CUTOFFS)
         cutoffs = np.unique(spread.round().astype(np.int64)) - 1
-        env = by_visit(self.env, _SEARCHED_WARMUPS * self.model.warmup)
+        env = by_visit(self.env, least_horizon=self.model.warmup)  # many lifetimes, in any unit
         best = best_candidate(lambda i: self._actor(cutoffs[i]), len(cutoffs), env, self.seed)
         return {"threshold": np.array(cutoffs[best])}
 
