@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from cbm_envs.errors import CbmError
+from cbm_harness.records.hints import Hints
 from cbm_harness.source import Source
 
 Several = Parameter(consume_multiple=True, json_list=False)
@@ -25,6 +26,7 @@ AgentKwargs = Annotated[
 ]
 Json = Annotated[bool, Parameter(help="Print one JSON object and nothing else.")]
 Overwrite = Annotated[bool, Parameter(alias="--force", help="Replace output files that exist.")]
+ReadingHints = Annotated[Hints | None, Parameter(name="*", group="Reading the table")]
 
 _PYTHON_WORDS = {"True": True, "False": False, "None": None}
 

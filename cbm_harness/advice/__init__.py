@@ -1,0 +1,1 @@
+"""Turn today's inspection into a work order."""

@@ -1,0 +1,1 @@
+"""Estimate wear models from inspection records."""

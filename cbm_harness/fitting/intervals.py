@@ -1,0 +1,62 @@
+"""The stretches between consecutive inspections of a unit, and the period that they suggest."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.errors import CbmError
+from cbm_harness.records.inspections import Inspections
+
+_DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+_WIDEST_RATIO = 1e6
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Interval i runs from reading `start[i]` to the next one, `gap[i]` later."""
+
+    start: Ints
+    gap: Floats
+
+    @classmethod
+    def of(cls, records: Inspections) -> "Intervals":
+        start = np.flatnonzero(np.diff(records.unit) == 0)
+        if not start.size:
+            raise CbmError(
+                f"No unit in {records.condition.origin} has two inspections, so no wear can be "
+                "seen. Check --unit and --time."
+            )
+        return cls(start, np.diff(records.time)[start])
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, which: NDArray[np.bool_]) -> "Intervals":
+        return Intervals(self.start[which], self.gap[which])
+
+    def change(self, values: Floats | Ints) -> Floats:
+        """How much a value, given for every reading, changes over each interval."""
+        return values[self.start + 1] - values[self.start]
+
+
+def chosen_period(text: str | None, intervals: Intervals, dated: bool) -> float:
+    """The period in the records' own unit, which is days for dates."""
+    usual = float(np.median(intervals.gap))
+    if text is None:
+        return float(f"{usual:.4g}")
+    match = re.fullmatch(r"(\d*\.?\d+(?:e[-+]?\d+)?)? ?([a-z]*)", text.strip().lower())
+    word = match[2] if match else ""
+    units = [days for name, days in _DAYS.items() if word and name.startswith(word)]
+    if not match or not (match[1] or word) or (word and not (dated and units)):
+        form = "days, or a span such as 2w, 6mo or 1y" if dated else "the unit of the file's times"
+        raise CbmError(f"Cannot read --period {text}. Give a number in {form}.")
+    period = float(match[1] or 1) * (units[0] if word else 1)
+    if not 1 / _WIDEST_RATIO <= period / usual <= _WIDEST_RATIO:
+        raise CbmError(
+            f"--period {text} is out of scale: inspections are usually {usual:g} apart. "
+            "Give a period nearer to that."
+        )
+    return period

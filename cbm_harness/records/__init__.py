@@ -1,0 +1,1 @@
+"""Read inspection records from tables as people save them."""

@@ -1,0 +1,50 @@
+"""What a heading says about its column."""
+
+import re
+from typing import Literal
+
+from cbm_harness.records.cells import folded
+from cbm_harness.records.dates import is_date
+from cbm_harness.records.numbers import is_number
+
+Role = Literal["unit", "time", "condition"]
+
+_TIME_UNITS = "t h hr hrs hour hours d day days week weeks month months year years cycle cycles km"
+# For each role, the words that name it outright, and those that only suggest it.
+_WORDS: dict[Role, tuple[str, str]] = {
+    "unit": (
+        "unit component asset specimen serial equipment",
+        "id name item part tag machine device sample bearing pump section bridge turbine laser",
+    ),
+    "time": ("time date datetime timestamp inspected datum", f"{_TIME_UNITS} age period mileage"),
+    "condition": (
+        "condition rating level wear degradation measurement",
+        "state grade reading value score depth length thickness crack remaining life",
+    ),
+}
+_NO_ROLE = {"type", "group", "class", "kind", "cost", "price", "note", "notes", "comment", "by"}
+_UNIT_WORD = "|".join([*_TIME_UNITS.split(), "time", "age"])
+_LABELLED_TIME = re.compile(rf"(?:(?:{_UNIT_WORD})[ _=]*)?([\d.,]+)[ _]?(?:{_UNIT_WORD})?")
+
+
+def role_of(heading: str) -> tuple[Role, int] | None:
+    """The role that a heading names, and how surely: the higher, the surer."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*", "", heading))
+    words = re.findall(r"[^\W_]+", folded(spaced))
+    if _NO_ROLE.intersection(words) or any(word.isdigit() for word in words):
+        return None
+    for strength in (0, 1):
+        for word in reversed(words):  # "unit condition" is a condition
+            for role, vocabulary in _WORDS.items():
+                if word in vocabulary[strength].split():
+                    return role, 2 * (1 - strength) + (len(words) == 1)
+    return None
+
+
+def time_in(heading: str) -> str | None:
+    """The number or the date in the heading of a wide table's column, as in "250 h"."""
+    if is_date(heading):
+        return heading
+    if labelled := _LABELLED_TIME.fullmatch(folded(heading)):
+        return labelled[1] if is_number(labelled[1]) else None
+    return heading if is_number(heading) and heading[-1].isdigit() else None

@@ -1,0 +1,39 @@
+"""What a user can say about a table where it does not speak for itself."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+DateOrder = Literal["day-first", "month-first", "year-first"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """Each field is also a flag of `cbm fit` and `cbm advise`.
+
+    Attributes:
+        unit: The column that names the unit, by heading or by number.
+        time: The column of times or dates.
+        condition: The column of ratings or measurements.
+        sheet: The sheet of a workbook, by name or by number.
+        header_row: The row that holds the headings.
+        encoding: The text encoding, such as cp1250.
+        delimiter: The character between cells, or "tab".
+        decimal: The decimal mark, where 1.234 could be read two ways.
+        dates: The order in dates such as 01/02/2024.
+        duplicates: Which reading counts when a unit has two at one time.
+        missing: A further word or code that stands for no reading. Repeat it for several.
+        fill_down: An empty unit or group cell means the one above it.
+    """
+
+    unit: str | None = None
+    time: str | None = None
+    condition: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    dates: DateOrder | None = None
+    duplicates: Literal["first", "last"] | None = None
+    missing: tuple[str, ...] = ()
+    fill_down: bool = False

@@ -1,0 +1,159 @@
+"""Work out which columns hold what, and lay a long or a wide table out as single readings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cbm_envs.errors import CbmError
+from cbm_harness.records.cells import Cells
+from cbm_harness.records.headings import Role, role_of, time_in
+from cbm_harness.records.hints import Hints
+from cbm_harness.records.log import Log
+from cbm_harness.records.numbers import is_number
+from cbm_harness.records.table import Table
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One cell of each kind for every reading. `quantity` and `clock` are the columns' headings."""
+
+    unit: Cells
+    time: Cells | None
+    condition: Cells
+    group: Cells | None
+    quantity: str = "condition"
+    clock: str = "time"
+
+
+def lay_out(table: Table, hints: Hints, group: str | None, log: Log, *, timed: bool) -> Readings:
+    """Unless `timed`, a long table may do without a time column."""
+    given: dict[Role, str | None] = {
+        "unit": hints.unit, "time": hints.time, "condition": hints.condition,
+    }  # fmt: skip
+    columns = {role: table.find(name, f"--{role}") for role, name in given.items() if name}
+    grouping = None if group is None else table.find(group, "--group")
+    if len(set(columns.values())) < len(columns):
+        raise CbmError("--unit, --time and --condition must name different columns.")
+    used = table.grid.codes[table.body].any(axis=0)
+    headings = table.headings
+    taken = {grouping, *columns.values()}
+    free = [i for i in range(len(used)) if (used[i] or headings[i]) and i not in taken]
+    if _lacks_headings(table, [*sorted(columns.values()), *free]):
+        log.notes.append("The first row holds a reading, so the table has no headings.")
+        table = replace(table, body=np.append(table.header, table.body))
+        headings = [""] * len(headings)
+    times = {i: time for i in free if (time := time_in(headings[i]))}
+    if len(times) > 1 and not (hints.time or hints.condition):
+        others = [i for i in free if i not in times]
+        return _wide(table, times, columns.get("unit"), others, grouping, log)
+
+    _guess_columns(table, headings, columns, [i for i in free if used[i]], timed)
+    found = ", ".join(
+        f"{role} from {table.label(columns[role])}" for role in given if role in columns
+    )
+    if any(headings):
+        log.notes.append(f"Read as a long table: {found}.")
+    return Readings(
+        table.column(columns["unit"]),
+        table.column(columns["time"]) if "time" in columns else None,
+        table.column(columns["condition"]),
+        None if grouping is None else table.column(grouping),
+        headings[columns["condition"]] or "condition",
+        headings[columns["time"]] or "time" if "time" in columns else "time",
+    )
+
+
+def _lacks_headings(table: Table, columns: list[int]) -> bool:
+    """Whether the top row is just like those below: a unit with a reading, or one that recurs."""
+    top = [table.headings[i] for i in sorted(columns)]
+    if len(top) == 2:
+        return is_number(top[1]) and not is_number(top[0]) and top[0] != ""
+    if len(top) != 3 or role_of(top[0]) or not time_in(top[1]):
+        return False
+    units = table.grid.codes[table.body, min(columns)]
+    return table.grid.codes[table.header, min(columns)] in units and len(set(units)) > 1
+
+
+def _guess_columns(
+    table: Table, headings: list[str], columns: dict[Role, int], free: list[int], timed: bool
+) -> None:
+    """Fill `columns` in from the headings; then by position, if no other choice is left."""
+    roles: tuple[Role, ...] = ("unit", "time", "condition")
+    claims = {i: claim for i in free if (claim := role_of(headings[i]))}
+    for role in roles:
+        rivals = {i: sureness for i, (name, sureness) in claims.items() if name == role}
+        if role in columns or not rivals:
+            continue
+        best = [i for i in rivals if rivals[i] // 2 == max(rivals.values()) // 2]
+        if len(best) > 1 and [i for i in best if rivals[i] == 3]:
+            best = [i for i in best if rivals[i] == 3]
+        if len(best) > 1:
+            raise CbmError(
+                f"{table.grid.origin}, row {table.grid.rows[table.header]}: the {role} could be "
+                f"{' or '.join(map(table.label, best))}. Choose with --{role}."
+            )
+        columns[role] = best[0]
+    left = [i for i in free if i not in columns.values()]
+    if not timed and "condition" not in columns and not left and "time" in columns:
+        columns["condition"] = columns.pop("time")  # such as an age
+    open_roles = [role for role in roles if role not in columns]
+    if not timed and "time" in open_roles and (len(left) != len(open_roles) or len(columns) == 2):
+        open_roles.remove("time")
+    if open_roles and len(left) != len(open_roles):
+        listing = ", ".join(table.label(i) for i in sorted({*free, *columns.values()})[:30])
+        raise CbmError(
+            f"{table.grid.origin}, row {table.grid.rows[table.header]}: cannot tell which column "
+            f"holds the {' and the '.join(open_roles)}, among {listing}. Give "
+            f"{' and '.join(f'--{role}' for role in open_roles)}, or --header-row if these are "
+            "not the headings."
+        )
+    columns.update(zip(open_roles, left, strict=False))
+
+
+def _wide(
+    table: Table,
+    times: dict[int, str],
+    unit: int | None,
+    others: list[int],
+    grouping: int | None,
+    log: Log,
+) -> Readings:
+    origin, header_row = table.grid.origin, table.grid.rows[table.header]
+    if unit is None:
+        before = [i for i in others if i < min(times)]
+        named = [i for i in others if (role_of(table.headings[i]) or [""])[0] == "unit"]
+        if len(named or before) > 1:
+            raise CbmError(
+                f"{origin}, row {header_row}: the unit could be "
+                f"{' or '.join(map(table.label, named or before))}. Choose with --unit."
+            )
+        unit = next(iter(named or before), None)
+    for i in others:
+        if min(times) < i < max(times) and any(c.isdigit() for c in table.headings[i]):
+            raise CbmError(
+                f"{origin}, row {header_row}: the heading {table.label(i)} stands among times but "
+                "is not one. Correct it, or remove the column."
+            )
+    if ignored := [table.label(i) for i in others if i != unit]:
+        log.notes.append(f"Columns that are not times were left out: {', '.join(ignored)}.")
+    naming = "numbered from the top" if unit is None else f"from {table.label(unit)}"
+    log.notes.append(f"Read as a wide table: {len(times):,} times across, units {naming}.")
+
+    lines, width = len(table.body), len(times)
+    if unit is None:
+        numbers = [str(i + 1) for i in range(lines)]
+        units = Cells(
+            origin, numbers, np.arange(lines, dtype=np.int32), table.grid.rows[table.body]
+        )
+    else:
+        units = table.column(unit)
+    spellings = list(dict.fromkeys(times.values()))
+    place = {time: code for code, time in enumerate(spellings)}
+    across = np.array([place[time] for time in times.values()], np.int32)
+    each_time = np.arange(lines).repeat(width)
+    return Readings(
+        units[each_time],
+        Cells(origin, spellings, np.tile(across, lines), np.full(lines * width, header_row)),
+        table.column(*times),
+        None if grouping is None else table.column(grouping)[each_time],
+    )

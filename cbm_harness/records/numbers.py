@@ -1,0 +1,103 @@
+"""Read numbers with either decimal mark, grouped digits, and a unit that all of them share."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbm_envs.core.checks import Floats
+from cbm_harness.records.cells import Cells
+
+_NUMBER = re.compile(
+    r"'?([-+−–]?) ?([.,]?[0-9](?:[0-9.,]|[ '’](?=[0-9]{3}))*)([eE][-+]?[0-9]+)?"
+    r" ?(%|°?[^\W\d_]{1,12}(?:/[^\W\d_]+)?)?"
+)
+_TWO_WAYS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_DIGITS = {
+    point: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+)(?:[{point}][0-9]*)?"
+    )
+    for point, group in (".,", ",.")
+}
+_LARGEST = 1e100  # sums and squares of readings must stay finite
+MEND = "Correct it, or give --missing with that text if it stands for no reading."
+
+
+def is_number(text: str) -> bool:
+    match = _NUMBER.fullmatch(text)
+    return match is not None and any(form.fullmatch(match[2]) for form in _DIGITS.values())
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """How to read a number such as 1.234 or 1,234. Any other shows its own decimal mark.
+
+    Attributes:
+        mark: The file's decimal mark, if that is known.
+        declared: Whether the user named it, which makes the other mark an error.
+        point_is_usual: Whether the kind of file settles 1.234, though not 1,234.
+    """
+
+    mark: str | None
+    declared: bool = False
+    point_is_usual: bool = False
+
+    @classmethod
+    def of(cls, texts: Iterable[str], delimiter: str | None, declared: str | None) -> "NumberStyle":
+        """The mark that the file's own numbers show."""
+        if declared:
+            return cls("." if declared == "point" else ",", declared=True)
+        seen = set()
+        for text in texts:
+            if ("." in text or "," in text) and (match := _NUMBER.fullmatch(text)):
+                marks = [mark for mark, form in _DIGITS.items() if form.fullmatch(match[2])]
+                if len(marks) == 1:
+                    seen.add(marks[0])
+        if not seen and delimiter in (",", None):
+            return cls(None, point_is_usual=True)
+        return cls(seen.pop() if len(seen) == 1 else None)
+
+    def read(self, cells: Cells) -> Floats:
+        """The value of each cell."""
+        return self.values(cells)[cells.codes]
+
+    def values(self, cells: Cells) -> Floats:
+        """The value of each of the cells' distinct texts."""
+        values, units = np.empty(len(cells.texts)), {}
+        for i, text in enumerate(cells.texts):
+            match = _NUMBER.fullmatch(text)
+            if match is None:
+                raise cells.error(text, f"is not a number. {MEND}")
+            sign, digits, exponent, unit = match.groups("")
+            value = float(self._plain_digits(digits, text, cells) + exponent)
+            if value > _LARGEST:
+                raise cells.error(text, f"is too large for a reading. {MEND}")
+            values[i] = value if sign in "+" else -value
+            units[unit.casefold()] = text
+        if len(units) > 1:
+            other, odd = (units[unit] for unit in sorted(units)[:2])
+            raise cells.error(odd, f"is not in the same unit as {other!r}. {MEND}")
+        return values
+
+    def _plain_digits(self, digits: str, text: str, cells: Cells) -> str:
+        if digits.isdigit():
+            return digits
+        if self.declared:
+            marks = str(self.mark)
+        elif not _TWO_WAYS.fullmatch(digits):
+            marks = ".,"
+        elif self.point_is_usual and "." in digits:
+            marks = "."
+        elif self.mark:
+            marks = self.mark
+        else:
+            raise cells.error(
+                text,
+                f"could be {digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}. "
+                "Name the decimal mark: --decimal point or --decimal comma.",
+            )
+        for mark in marks:
+            if _DIGITS[mark].fullmatch(digits):
+                return re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
+        raise cells.error(text, f"is not a number{' with this --decimal' * self.declared}. {MEND}")
