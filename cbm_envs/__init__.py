@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cbm_envs.core.vector import MaintenanceVectorEnv
     from cbm_envs.scoring.result import Estimate, Result
     from cbm_envs.scoring.rollout import evaluate
+    from cbm_envs.system_files import load, save
 
 __all__ = [
     "Bar",
@@ -29,8 +30,10 @@ __all__ = [
     "Simulator",
     "TooLargeError",
     "evaluate",
+    "load",
     "make",
     "register",
+    "save",
     "systems",
 ]
 
@@ -45,5 +48,6 @@ __getattr__ = lazy_exports(
         "core.vector": ["MaintenanceVectorEnv"],
         "scoring.result": ["Estimate", "Result"],
         "scoring.rollout": ["evaluate"],
+        "system_files": ["load", "save"],
     },
 )

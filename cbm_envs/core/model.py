@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -79,6 +79,10 @@ class Model(ABC):
     @abstractmethod
     def scene(self, observation: Array) -> "Scene":
         """What to draw for one observation."""
+
+    def without_idle_steps(self) -> Self:
+        """A form with the same scores that skips the steps in which no action has an effect."""
+        return self
 
     def same_as(self, other: "Model") -> bool:
         """Whether both models have the same parameters."""

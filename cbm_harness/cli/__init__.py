@@ -12,7 +12,10 @@ from cyclopts import App, Parameter
 
 from cbm_envs.core.scene import printable
 from cbm_envs.errors import CbmError
+from cbm_harness.cli.advise import advise
 from cbm_harness.cli.evaluate import evaluate
+from cbm_harness.cli.export import export
+from cbm_harness.cli.fit import fit
 from cbm_harness.cli.listing import list_all
 from cbm_harness.cli.train import train
 
@@ -26,8 +29,8 @@ _app = App(
     result_action="return_none",
 )
 _app.command(list_all, name="list", sort_key=0)
-_app.command(train, sort_key=1)
-_app.command(evaluate, sort_key=2)
+for _place, _command in enumerate((train, evaluate, fit, advise, export), start=1):
+    _app.command(_command, sort_key=_place)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

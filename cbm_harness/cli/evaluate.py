@@ -14,6 +14,7 @@ from cbm_harness.cli.options import (
     EnvKwargs,
     Json,
     Several,
+    System,
     chosen_source,
     parse_pairs,
 )
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 def evaluate(
     *,
     env: Env = None,
+    system: System = None,
     env_kwargs: EnvKwargs = None,
     agent: Annotated[list[str] | None, Several, Parameter(alias="--algo")] = None,
     agent_kwargs: AgentKwargs = None,
@@ -59,9 +61,10 @@ def evaluate(
     if agent_kwargs and len(agent or []) != 1:
         raise CbmError("--agent-kwargs sets up one agent. Name exactly one with --agent.")
     runs = [Run.open(path) for path in dict.fromkeys(run or [])]
-    if env is None and any(each.config.system != runs[0].config.system for each in runs):
-        raise CbmError("These runs were trained on different systems. Choose one with --env.")
-    source = chosen_source(env, env_kwargs, runs[0].config.system if runs else None)
+    stored = [each.config.system for each in runs]
+    if env is None and system is None and any(each != stored[0] for each in stored):
+        raise CbmError("These runs are of different systems. Choose one with --env or --system.")
+    source = chosen_source(env, env_kwargs, system, stored[0] if stored else None)
     environment = source.make()
 
     settings = parse_pairs(agent_kwargs)

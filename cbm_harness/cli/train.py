@@ -8,12 +8,13 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from cbm_envs.errors import CbmError
-from cbm_harness.cli.options import AgentKwargs, Env, EnvKwargs, chosen_source, parse_pairs
+from cbm_harness.cli.options import AgentKwargs, Env, EnvKwargs, System, chosen_source, parse_pairs
 
 
 def train(
     *,
     env: Env = None,
+    system: System = None,
     agent: Annotated[str | None, Parameter(alias="--algo")] = None,
     env_kwargs: EnvKwargs = None,
     agent_kwargs: AgentKwargs = None,
@@ -40,14 +41,15 @@ def train(
 
     total = None if steps is None else checks.integer("--steps", steps)
     if resume is not None:
-        if any(x is not None for x in (env, agent, env_kwargs, agent_kwargs, seed, out, device)):
+        others = (env, system, agent, env_kwargs, agent_kwargs, seed, out, device)
+        if any(option is not None for option in others):
             raise CbmError("A resumed run keeps its settings. Give only --steps with --resume.")
         folder = training.resume(resume, steps=total, references=not no_references)
     elif agent is None:
         raise CbmError("No agent is chosen. Give --agent NAME; `cbm list` shows the names.")
     else:
         folder = training.train(
-            chosen_source(env, env_kwargs),
+            chosen_source(env, env_kwargs, system),
             agent,
             agent_kwargs=parse_pairs(agent_kwargs) | ({"device": device} if device else {}),
             steps=total,

@@ -161,7 +161,8 @@ def test_loading_unpickles_nothing(folder, monkeypatch):
 def test_the_same_seed_gives_the_same_weights_in_a_new_process(folder, tmp_path):
     pairs = [[f"{name}={value}" for name, value in each.items()] for each in (SMALL, TINY)]
     run([*CBM, "train", "--env", "cbm/Fleet-v0", "--env-kwargs", *pairs[0], "--agent", "ppo",
-         "--agent-kwargs", *pairs[1], "-n", 512, "--no-references", "--out", tmp_path / "again"])  # fmt: skip
+         "--agent-kwargs", *pairs[1], "-n", 512, "--no-references",
+         "--out", tmp_path / "again"])  # fmt: skip
     state = load_run(folder).get_state()
     np.testing.assert_equal(load_run(tmp_path / "again").get_state(), state)
     other = load_run(train_tiny(tmp_path / "other", seed=1)).get_state()

@@ -21,6 +21,7 @@ class ActionSet:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.space: Space[Any] = model.action_space()
+        self._action_shape, self._action_type = self.space.shape or (), self.space.dtype
 
     @property
     def training_model(self) -> Model:
@@ -38,7 +39,7 @@ class ActionSet:
     def decide(self, observations: Array, choose: Callable[[Array], Array]) -> Array:
         """The system's actions, asking `choose` about the observations that need a choice."""
         actions = self.expand(observations, choose(observations))
-        return actions.astype(self.model.action_space().dtype, copy=False)
+        return actions.astype(self._action_type, copy=False)
 
 
 class FromLevel(ActionSet):

@@ -4,6 +4,7 @@ from typing import Any
 
 from cbm_agents.adapters.action_sets import ActionSet, FromLevel, Joint, MostWorn, Stretch
 from cbm_agents.adapters.features import Counts, Features, Levels, Neighbours, Ranked
+from cbm_agents.adapters.shop_visits import Outcomes, ShortestLives
 from cbm_envs.errors import unknown
 
 _REPLACEMENT_FEATURES = {"levels": Levels, "ranked": Ranked, "counts": Counts}
@@ -13,11 +14,13 @@ _FEATURES: dict[str, dict[str, Any]] = {
     "fleet": _REPLACEMENT_FEATURES,
     "k_out_of_n": _REPLACEMENT_FEATURES,
     "railway": {"levels": Levels, "neighbours": Neighbours},
+    "safety_critical": {"levels": Levels, "outcomes": Outcomes},
 }
 _ACTION_SETS: dict[str, dict[str, Any]] = {
     "fleet": _REPLACEMENT_ACTIONS,
     "k_out_of_n": _REPLACEMENT_ACTIONS,
     "railway": {"stretch": Stretch},
+    "safety_critical": {"srlf": ShortestLives},
 }
 
 
@@ -40,8 +43,18 @@ def default_adapters(model: Any, discrete: bool) -> tuple[str, str]:
     match model.family:
         case "fleet" if model.identical or discrete:
             return "counts", "from-level"
-        case "k_out_of_n" if discrete or model.identical:
+        case "k_out_of_n" if _alike(model):
             return "ranked", "most-worn"
+        case "k_out_of_n" if discrete:
+            return "levels", "most-worn"
+        case "safety_critical":
+            entries = model.observation_space().nvec
+            return "levels" if entries.size * entries.max() <= 200 else "outcomes", "srlf"
         case "railway":
             return ("levels", "stretch") if discrete else ("neighbours", "own")
     return "levels", "joint" if discrete else "own"
+
+
+def _alike(model: Any) -> bool:
+    own = ("shape", "rate", "failure_limit", "preventive_cost", "corrective_cost")
+    return all(len(set(getattr(model, name))) == 1 for name in own)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import MultiDiscrete
 
 from cbm_envs.core.checks import Ints
 from cbm_envs.core.jit import kernel
@@ -31,10 +32,11 @@ class Levels(Features):
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        has_levels = hasattr(model, "failed_level")
-        self._last = model.failed_level if has_levels else bounds(model.observation_space())[1]
+        space = model.observation_space()
+        whole = isinstance(space, MultiDiscrete)
+        self._last = bounds(space)[1] if whole else model.failed_level
+        self._read = np.asarray if whole else model.levels_of
         self._steps = int(self._last.max())
-        self._read = model.levels_of if has_levels else np.asarray
         self.size, self.items = self._last.size * self._steps, self._last.size
 
     def __call__(self, observations: Array) -> Array:

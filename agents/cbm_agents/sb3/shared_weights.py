@@ -43,8 +43,11 @@ class _ItemNetwork(nn.Module):
 class _SharedWeights:
     """Replaces a policy's layers with an item network that gives the logits directly."""
 
+    mlp_extractor: Any
+    action_net: Any
+
     def __init__(self: Any, *args: Any, items: int, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)  # type: ignore[misc]
+        super().__init__(*args, **kwargs)
         logits = self.action_net.out_features
         network = _ItemNetwork(self.features_dim, items, logits, self.net_arch)
         self.init_weights(network.score, gain=0.01)

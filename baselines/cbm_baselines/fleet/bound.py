@@ -17,6 +17,7 @@ import numpy as np
 
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
+from cbm_envs.core.model import Array
 from cbm_envs.core.threads import run_in_chunks
 from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
 from cbm_envs.fleet import FleetModel
@@ -50,11 +51,12 @@ def _group_values(model: FleetModel, group: Ints, horizon: int) -> Floats:
     survival = reduce(np.kron, (1 - model.transitions[i][:, -1] for i in group))
     forced = model.discount * (1 - np.maximum(survival, 0) ** (1 / share))
     setup = share * model.setup_cost
-    tables = (model.padded_transitions, model.failed_level + 1, model.preventive_cost,
+    tables: tuple[Array, ...] = (model.padded_transitions, model.failed_level + 1, model.preventive_cost,
               model.corrective_cost)  # fmt: skip
-    own = [table[group] for table in tables]
+    transitions, sizes, preventive, corrective = (table[group] for table in tables)
     return np.array([
-        _induct(*own, mix * setup, (1 - mix) * setup * forced, model.discount, horizon)
+        _induct(transitions, sizes, preventive, corrective, mix * setup,
+                (1 - mix) * setup * forced, model.discount, horizon)
         for mix in _MIXTURES
     ])  # fmt: skip
 
