@@ -1,0 +1,92 @@
+"""`exact` for multi-state systems."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cbm_baselines.agent import Exact
+from cbm_baselines.archive import Arrays
+from cbm_baselines.pumps.factors import Factors, component_sizes, factorise
+from cbm_baselines.pumps.problem import MultiStateProblem, problem_bytes
+from cbm_baselines.solvers.fixed_policy import actions_of, state_batches
+from cbm_baselines.solvers.settings import ExactSettings
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.memory import readable, require_memory
+from cbm_envs.core.model import Array
+from cbm_envs.core.unwrap import AnyEnv
+from cbm_envs.errors import TooLargeError
+from cbm_envs.pumps import MultiStateModel
+from cbm_envs.scoring.policy import Policy
+
+# In pairs of a state and a combination of work.
+_QUICK_PAIRS = 20_000_000
+_MOST_PAIRS = 5_000_000_000
+
+
+class PumpsExact(Exact[MultiStateModel, ExactSettings]):
+    """The optimal loads and work of a multi-state system."""
+
+    settings_type = ExactSettings
+
+    def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
+        super().__init__(env, seed=seed, **settings)
+        model = self.model
+        self.n_states = math.prod(component_sizes(model))
+        self._pairs = self.n_states * (model.n_loads + 1) ** model.n_components
+        work = f"Solving {readable(self.n_states)} states exactly"
+        mend = "Lower n_pumps, or the number of levels or loads."
+        if self._pairs > _MOST_PAIRS:
+            raise TooLargeError(
+                f"{work} means weighing {readable(self._pairs)} actions in every sweep, "
+                f"which would take hours. {mend}"
+            )
+        require_memory(problem_bytes(model), work, mend)
+        self._levels = (model.failed_level + 1).tolist()
+        self._kinds = [len(model.action_names)] * model.n_components
+
+    @property
+    def slow(self) -> bool:
+        return bool(self._pairs > _QUICK_PAIRS)
+
+    def plan(self) -> Arrays:
+        problem = MultiStateProblem(self._factors, self.model.discount)
+        values = problem.solution(**self.settings.model_dump()).values
+        actions = np.column_stack(np.unravel_index(problem.policy, self._kinds))
+        return {"values": values, "actions": actions.astype(np.int16)}
+
+    def act(self, observations: Array) -> Array:
+        return self.tables["actions"][_flat(observations, self._levels)].astype(np.int64)
+
+    def action_values(self, observation: Array, actions: Array) -> Floats:
+        factors, sizes = self._factors, self._factors.sizes.tolist()
+        states = np.unravel_index(_flat(observation, self._levels), sizes)
+        ahead, survival = self.tables["values"].reshape(sizes), np.ones(())
+        for i, state in enumerate(states):
+            ahead = np.tensordot(ahead, factors.matrices[i, :, state, : sizes[i]], (0, 1))
+            survival = np.multiply.outer(survival, factors.survival[i, :, state])
+        worth = factors.settled + factors.prize * survival + self.model.discount * ahead
+        return worth.ravel()[_flat(self.model.work_done(observation, actions), self._kinds)]
+
+    def exact_value(self) -> float:
+        return float(self.tables["values"][0])
+
+    def policy_value(self, policy: Policy) -> float | None:
+        if self.slow:
+            return None
+        model, work = self.model, np.empty(self.n_states, np.int64)
+        for states in state_batches(self.n_states, model):
+            levels = np.column_stack(np.unravel_index(states, self._levels))
+            done = model.work_done(levels, actions_of(policy, model, levels))
+            work[states] = _flat(done, self._kinds)
+        problem = MultiStateProblem(self._factors, model.discount, work)
+        return float(problem.solution(**self.settings.model_dump()).values[0])
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return factorise(self.model)
+
+
+def _flat(rows: Array, shape: list[int]) -> Ints:
+    return np.asarray(np.ravel_multi_index(tuple(np.transpose(rows)), shape))
