@@ -1,6 +1,7 @@
 """The named wear laws, each as a table over a neighbourhood of some radius."""
 
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _rows(radius: int, levels: int, step: Floats, shock: Floats, last: Floats) -
     """Sections wear one level by `step` or fail by `shock`; the most worn fail by `last`."""
     table = np.zeros((*step.shape, levels))
     for level in range(levels - 1):
-        here = (*[slice(None)] * radius, level, ...)
+        here: tuple[Any, ...] = (*[slice(None)] * radius, level, ...)
         rows = table[here]
         if level < levels - 2:
             rows[..., level + 1], rows[..., -1] = step[here], shock[here]

@@ -17,7 +17,7 @@ def radius_of(table: Array) -> int:
 
 
 def widened(table: Array, radius: int) -> Array:
-    """A view of the table at a larger radius, in which the further neighbours make no difference."""
+    """A view of the table at a larger radius, where the further neighbours change nothing."""
     extra = (1,) * (radius - radius_of(table))
     padded = table.reshape(*extra, *table.shape[:-1], *extra, table.shape[-1])
     return np.broadcast_to(padded, (*[len(table)] * (2 * radius + 1), table.shape[-1]))

@@ -35,7 +35,7 @@ class _Railway:
     ) -> RailwayModel:
         law = self._law if law is None else law
         one_each = checks.depth(law) % 2 == 1  # one table has an even number of axes
-        each = {
+        each: dict[str, Any] = {
             "repair_prob": repair_prob,
             "preventive_cost": preventive_cost,
             "corrective_cost": corrective_cost,
