@@ -6,6 +6,7 @@ from cbm_envs.core.lazy import lazy_exports
 from cbm_harness.catalog import agent_names, make_agent, register_agent
 
 if TYPE_CHECKING:
+    from cbm_harness.benchmark import run_suite
     from cbm_harness.cli import main
     from cbm_harness.comparison import Comparison, compare
     from cbm_harness.runs.folder import load_run
@@ -20,12 +21,14 @@ __all__ = [
     "make_agent",
     "register_agent",
     "resume",
+    "run_suite",
     "train",
 ]
 
 __getattr__ = lazy_exports(
     __name__,
     {
+        "benchmark": ["run_suite"],
         "cli": ["main"],
         "comparison": ["Comparison", "compare"],
         "runs.folder": ["load_run"],

@@ -17,6 +17,12 @@ from cbm_harness.catalog import available_baselines, make_agent, optimum_bound
 
 logger = logging.getLogger("cbm")
 
+SCORE_NAMES = {
+    "discounted": "discounted return",
+    "average": "reward per time unit",
+    "total": "total over the contract",
+}
+
 
 @dataclass(frozen=True)
 class Row:
@@ -62,6 +68,10 @@ class Comparison:
     criterion: Criterion
     rows: list[Row]
     bound: float | None
+
+    @property
+    def score_name(self) -> str:
+        return SCORE_NAMES[self.criterion]
 
     def __getitem__(self, agent: str) -> Row:
         return {row.agent: row for row in self.rows}[agent]

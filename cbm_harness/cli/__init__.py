@@ -13,6 +13,7 @@ from cyclopts import App, Parameter
 from cbm_envs.core.scene import printable
 from cbm_envs.errors import CbmError
 from cbm_harness.cli.advise import advise
+from cbm_harness.cli.benchmark import benchmark
 from cbm_harness.cli.evaluate import evaluate
 from cbm_harness.cli.export import export
 from cbm_harness.cli.fit import fit
@@ -29,7 +30,7 @@ _app = App(
     result_action="return_none",
 )
 _app.command(list_all, name="list", sort_key=0)
-for _place, _command in enumerate((train, evaluate, fit, advise, export), start=1):
+for _place, _command in enumerate((train, evaluate, benchmark, fit, advise, export), start=1):
     _app.command(_command, sort_key=_place)
 
 

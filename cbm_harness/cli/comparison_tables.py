@@ -9,12 +9,6 @@ if TYPE_CHECKING:
     from cbm_envs import Result
     from cbm_harness.comparison import Comparison, Row
 
-_SCORES = {
-    "discounted": "discounted return",
-    "average": "reward per time unit",
-    "total": "total over the contract",
-}
-
 
 def print_scores(system: str, comparison: "Comparison") -> None:
     """The main table, best agent first. Columns that nothing fills are left out."""
@@ -34,7 +28,7 @@ def print_scores(system: str, comparison: "Comparison") -> None:
     }
     filled = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
     episodes = rows[0].result.episodes
-    title = f"{system}: {_SCORES[comparison.criterion]}, {episodes:,} episodes; higher is better"
+    title = f"{system}: {comparison.score_name}, {episodes:,} episodes; higher is better"
     print_table(title, list(filled), zip(*filled.values(), strict=True))
 
 

@@ -39,6 +39,7 @@ def evaluate(
     episodes: int | None = None,
     seed: int = 0,
     details: bool = False,
+    plot: Path | None = None,
     json: Json = False,
 ) -> None:
     """Score agents and trained runs on the same episodes, against the optimum.
@@ -50,6 +51,7 @@ def evaluate(
         episodes: Episodes for each agent. By default 1000, or 100 for undiscounted systems.
         seed: Chooses the episodes.
         details: Also show cost parts, event counts and action frequencies.
+        plot: Draw returns, availability and actions in this .png, .svg or .pdf file.
     """
     from cbm_envs.core import checks
     from cbm_harness.comparison import compare, fitted_baselines
@@ -58,6 +60,10 @@ def evaluate(
     checks.integer("--seed", seed, low=0)
     if episodes is not None:
         checks.integer("--episodes", episodes)
+    if plot is not None:
+        from cbm_harness import plots
+
+        plots.check_picture_path(plot)
     if agent_kwargs and len(agent or []) != 1:
         raise CbmError("--agent-kwargs sets up one agent. Name exactly one with --agent.")
     runs = [Run.open(path) for path in dict.fromkeys(run or [])]
@@ -81,10 +87,12 @@ def evaluate(
     comparison = compare(environment, agents, episodes=episodes, seed=seed)
     if json:
         print_json({"env": source.name, **comparison.to_json()})
-        return
-    print_scores(source.name, comparison)
-    if details:
-        print_details(comparison)
+    else:
+        print_scores(source.name, comparison)
+        if details:
+            print_details(comparison)
+    if plot is not None:
+        plots.save_evaluation(plot, source.name, comparison, agents)
 
 
 def _load(run: "Run", env: "gym.Env[Any, Any]") -> "Agent[Any, Any]":

@@ -17,7 +17,6 @@ import numpy as np
 
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
-from cbm_envs.core.model import Array
 from cbm_envs.core.threads import run_in_chunks
 from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
 from cbm_envs.fleet import FleetModel
@@ -51,9 +50,8 @@ def _group_values(model: FleetModel, group: Ints, horizon: int) -> Floats:
     survival = reduce(np.kron, (1 - model.transitions[i][:, -1] for i in group))
     forced = model.discount * (1 - np.maximum(survival, 0) ** (1 / share))
     setup = share * model.setup_cost
-    tables: tuple[Array, ...] = (model.padded_transitions, model.failed_level + 1, model.preventive_cost,
-              model.corrective_cost)  # fmt: skip
-    transitions, sizes, preventive, corrective = (table[group] for table in tables)
+    transitions, sizes = model.padded_transitions[group], model.failed_level[group] + 1
+    preventive, corrective = model.preventive_cost[group], model.corrective_cost[group]
     return np.array([
         _induct(transitions, sizes, preventive, corrective, mix * setup,
                 (1 - mix) * setup * forced, model.discount, horizon)
