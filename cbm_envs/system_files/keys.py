@@ -62,7 +62,7 @@ FAMILIES = {
             "observe": 'What an inspection shows: a wear "level", the exact "wear", or the "age".',
             "levels": "How many working levels or ages planners tell apart.",
             "theta": "How strongly the components wear together; 0 for independently.",
-            "dynamics": 'Simulate the "gamma" wear itself, or the "markov" chain that planners solve.',
+            "dynamics": 'Simulate the "gamma" wear itself, or the planners\' "markov" chain.',
             "samples": "Periods sampled to estimate that chain when theta is above 0.",
         },
         component={
@@ -103,7 +103,7 @@ FAMILIES = {
             "visit_cost": "Paid at every shop visit.",
             "emergency_prob": "The chance of an unplanned visit in each time unit.",
             "emergency_gaps": "In its place: the chances that those are 1, 2, ... units apart.",
-            "contract": "The time units to pay for in all. Without it, the long-run average counts.",
+            "contract": "The time units to pay for in all. By default the long-run average counts.",
             "step": 'Whether a step lasts one "time" unit or until the next "visit".',
             "actions": 'Whether an action is any "subset" of parts or an "srlf" count of them.',
         },

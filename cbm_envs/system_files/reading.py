@@ -1,9 +1,10 @@
-"""Read a system file. A component's own value wins over its type's, and that over the shared one."""
+"""Read a system file. A component's own value wins over its type's, that over the shared one."""
 
 import os
 import re
 import tomllib
 from dataclasses import MISSING, fields
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -93,21 +94,20 @@ def _system_file(document: dict[str, Any], changes: dict[str, Any]) -> SystemFil
 
 
 def _family(document: dict[str, Any]) -> Keys:
-    for key, example in (("format_version", FORMAT_VERSION), ("system", '"fleet"')):
-        if key not in document:
-            every = {name for keys in FAMILIES.values() for name in keys.system | keys.component}
-            if document.keys() & {*_FRAME, *every}:
-                _refuse_unknown({k: 0 for k in document if k not in every}, list(_FRAME), "key")
-            raise CbmError(
-                f"{key} is missing. Start the file with a line such as {key} = {example}, or "
-                "write a whole one with `cbm export`."
-            )
-        if (
-            version := checks.integer("format_version", document["format_version"])
-        ) > FORMAT_VERSION:
+    if "format_version" in document:
+        version = checks.integer("format_version", document["format_version"])
+        if version > FORMAT_VERSION:
             raise CbmError(
                 f"It has format version {version}, and this release reads up to {FORMAT_VERSION}. "
                 "Upgrade cbm-envs."
+            )
+    for key, example in (("format_version", FORMAT_VERSION), ("system", '"fleet"')):
+        if key not in document:
+            near = get_close_matches(key, document, n=1)
+            hint = f" Did you mean it by {near[0]!r}?" if near else ""
+            raise CbmError(
+                f"{key} is missing.{hint} Start the file with a line such as {key} = {example}, or "
+                "write a whole one with `cbm export`."
             )
     return FAMILIES[checks.choice("system", document["system"], list(FAMILIES))]
 
@@ -199,7 +199,7 @@ def _table(value: Any, name: str) -> dict[str, Any]:
 def _refuse_misplaced(table: dict[str, Any], keys: Keys, also: list[str], owner: str) -> None:
     for key in table.keys() & {*keys.system, *_FRAME}:
         raise CbmError(
-            f"{key} is for the whole system, but stands in {owner}. Move it above the first [table]."
+            f"{key} is for the whole system, not for {owner}. Move it above the first [table]."
         )
     _refuse_unknown(table, [*also, *keys.component], f"key in {owner}:")
 

@@ -105,7 +105,7 @@ def _check_clocks(model: Any, since_emergency: int | None, time_left: int | None
 
 
 def _entry_names(model: Model) -> list[list[str]]:
-    """The rows that each component needs: its name, or name/1, name/2 for several wear processes."""
+    """Each component's rows: its name, or name/1, name/2, ... for several wear processes."""
     if not hasattr(model, "failed_level") and model.family != "safety_critical":
         raise CbmError(f"A state file cannot describe a {model.family} system. Call agent.predict.")
     counts = np.diff(getattr(model, "first_process", np.arange(model.n_components + 1)))

@@ -149,8 +149,8 @@ def _print_order(title: str, order: "WorkOrder") -> None:
         print_line(title)
     maintained = sum(job.maintain for job in order.jobs)
     print_line(
-        f"Maintain {maintained:,} of {len(order.jobs):,} components. Today's cost: {order.cost:,.2f} "
-        f"(forced work alone: {order.forced_cost:,.2f})."
+        f"Maintain {maintained:,} of {len(order.jobs):,} components. "
+        f"Today's cost: {order.cost:,.2f} (forced work alone: {order.forced_cost:,.2f})."
     )
     if order.expected_saving is not None:
         print_line(

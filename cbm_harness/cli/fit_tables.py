@@ -31,10 +31,10 @@ def print_study(study: "Study") -> None:
         f"to fit and {study.repairs:,} repairs. One period is {study.period_text}."
     )
     if isinstance(scale, Wear):
-        meaning = f"new at {scale.new:.6g}, failed at {study.choices.limit:.6g}"
+        meaning = f"{scale.new:.6g} to {study.choices.limit:.6g}"
     else:
-        meaning = f"{', '.join(scale.labels())} (failed)"
-    print_line(f"Condition: {meaning}.")
+        meaning = ", ".join(scale.labels())
+    print_line(f"Condition from new to failed: {meaning}.")
     print()
     for group in study.groups:
         about = f"{group.name}: " * bool(group.name)

@@ -61,8 +61,6 @@ def chosen_source(
     fallback: Source | None = None,
 ) -> Source:
     """The system that the options name; else `fallback`, with any arguments laid over its own."""
-    if isinstance(system, Source):  # until evaluate passes `system`
-        system, fallback = None, system
     kwargs = parse_pairs(env_kwargs)
     if env is not None and system is not None:
         raise CbmError("--env and --system each choose the system. Give one of them.")

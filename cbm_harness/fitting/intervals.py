@@ -39,7 +39,7 @@ class Intervals:
 
     def change(self, values: Floats | Ints) -> Floats:
         """How much a value, given for every reading, changes over each interval."""
-        return values[self.start + 1] - values[self.start]
+        return np.subtract(values[self.start + 1], values[self.start], dtype=np.float64)
 
 
 def chosen_period(text: str | None, intervals: Intervals, dated: bool) -> float:

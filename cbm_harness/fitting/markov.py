@@ -153,11 +153,12 @@ class _Search:
         The first lets moves that were never seen have a chance. That can only take from the other
         moves, which would shift their intervals, so the second keeps them at zero.
         """
-        nudge, slope = 1e-2, self._loss(roots)[1]
-        rows = [
-            (self._loss(roots + nudge * axis)[1] - slope) / nudge for axis in np.eye(len(roots))
-        ]
-        curvatures, axes = np.linalg.eigh((np.array(rows) + np.array(rows).T) / 2)
+        # Near zero the curvature can vanish, so it is measured out to a count of about one.
+        small, slope = abs(roots) < 0.5, self._loss(roots)[1]
+        nudges = np.diag(np.where(small, np.copysign(1, roots), 1e-2))
+        rows = np.array([(self._loss(roots + row)[1] - slope) / row.sum() for row in nudges])
+        curvature = np.where(small | small[:, None], np.diag(np.diag(rows)), (rows + rows.T) / 2)
+        curvatures, axes = np.linalg.eigh(curvature)
         spread = axes / np.sqrt(np.maximum(curvatures, 0.25)) @ axes.T
         drawn = roots + np.random.default_rng(0).standard_normal((_DRAWS, len(roots))) @ spread
         return np.stack([drawn, drawn * (roots != 0)])

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import special
 
+from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.files import atomic_write
 from cbm_envs.core.scene import printable
 from cbm_envs.system_files.scales import Wear, sign_of
@@ -17,10 +19,11 @@ from cbm_harness.fitting.gamma import GammaFit
 from cbm_harness.fitting.intervals import Intervals
 from cbm_harness.fitting.markov import MarkovFit
 from cbm_harness.fitting.study import Study
+from cbm_harness.records.conditions import levels_on
 
 _DATA, _FIT, _LIMIT = "#52606d", "#2a9d8f", "#c81e1e"
 _MOST_GROUPS, _MOST_PATHS, _MOST_POINTS, _GAP_BINS = 8, 80, 300, 8
-_STYLE = {
+_STYLE: Any = {
     "text.parse_math": False,  # names stay text
     "text.usetex": False,
     "axes.spines.top": False,
@@ -48,7 +51,11 @@ def draw_fit(study: Study, path: Path) -> None:
             else:
                 assert not isinstance(study.scale, Wear)
                 _leaving(left, group.fit, study.scale.labels())
-                _gains(right, group.fit, clock)
+                if len(group.fit.gaps) > 1:
+                    _gains(right, group.fit, clock)
+                else:
+                    levels = levels_on(study.scale, study.records.condition, study.records.style)
+                    _memory(right, group.fit, group.intervals, levels)
             for axes in (left, right):
                 title = axes.get_title("left")
                 axes.set_title(
@@ -64,8 +71,9 @@ def _leaving(axes: Axes, fit: MarkovFit, labels: list[str]) -> None:
     n = fit.starts[levels]
     seen, fitted = (1 - np.diag(x.sum(axis=0))[levels] / n for x in (fit.observed, fit.expected))
     axes.bar(levels, 100 * fitted, 0.6, color=_FIT, alpha=0.5, label="fit")
-    error = 196 * np.sqrt(seen * (1 - seen) / n)
-    axes.errorbar(levels, 100 * seen, error, fmt="o", color=_DATA, label="data, ±95%")
+    axes.errorbar(
+        levels, 100 * seen, _share_error(seen, n), fmt="o", color=_DATA, label="data, ±95%"
+    )
     names = [f"{_label(labels[i])}\n({count:,})" for i, count in enumerate(fit.starts)]
     axes.set_xticks(range(len(names)), names, fontsize=9 if len(names) < 8 else 6)
     axes.set(title="worse by the next inspection", xlabel="condition (intervals)", ylabel="percent")
@@ -73,16 +81,9 @@ def _leaving(axes: Axes, fit: MarkovFit, labels: list[str]) -> None:
 
 
 def _gains(axes: Axes, fit: MarkovFit, clock: str) -> None:
-    """The mean levels gained, by gap; or with a single gap, how often each gain was seen."""
+    """The mean levels lost in an interval, by its length."""
     gain = np.maximum(np.arange(len(fit.matrix)) - np.arange(len(fit.matrix))[:, None], 0)
     n = fit.observed.sum(axis=(1, 2))
-    if len(n) == 1:
-        seen, fitted = (np.bincount(gain.ravel(), x.ravel()) for x in (fit.observed, fit.expected))
-        axes.bar(range(len(seen)), fitted, 0.6, color=_FIT, alpha=0.5, label="fit")
-        axes.plot(seen, "o", color=_DATA, label="data")
-        axes.set(title="size of steps", xlabel="levels lost", ylabel="intervals")
-        axes.set_xticks(range(len(seen)))
-        return
     bins = np.arange(len(n)) if len(n) <= _GAP_BINS else (n.cumsum() - n) * _GAP_BINS // n.sum()
     bins = np.unique(bins, return_inverse=True)[1]
     size = np.bincount(bins, n)
@@ -90,10 +91,34 @@ def _gains(axes: Axes, fit: MarkovFit, clock: str) -> None:
     seen, squares, fitted = (np.bincount(bins, x.sum(axis=(1, 2))) / size for x in totals)
     gaps = np.bincount(bins, n * fit.gaps) / size
     error = 1.96 * np.sqrt(np.maximum(squares - seen**2, 0) / size)
-    axes.plot(gaps, fitted, color=_FIT, linewidth=2, label="fit")
-    axes.errorbar(gaps, seen, error, fmt="o", color=_DATA, label="data, ±95%")
+    _against(axes, gaps, fitted, seen, error)
     axes.set(title="wear against the gap", xlabel=f"gap ({clock})", ylabel="mean levels lost")
-    axes.set_ylim(bottom=0)
+
+
+def _memory(axes: Axes, fit: MarkovFit, intervals: Intervals, levels: Ints) -> None:
+    """With one gap, the fit matches each level's moves by design. It can still miss ageing."""
+    level, left = levels[intervals.start], intervals.change(levels) > 0
+    arrived = (np.diff(intervals.start, prepend=-2) > 1) | np.append(True, left[:-1])
+    places = np.arange(len(intervals))
+    stay = np.minimum(places - np.maximum.accumulate(places * arrived), _GAP_BINS - 1)
+    chance = 1 - np.diag(fit.expected[0])[level] / fit.starts[level]
+    n = np.bincount(stay)
+    seen, fitted = (np.bincount(stay, x) / n for x in (left, chance))
+    _against(axes, np.arange(len(n)) + 1, 100 * fitted, 100 * seen, _share_error(seen, n))
+    axes.set(
+        title="worse, by time at a level", xlabel="inspections at that level", ylabel="percent"
+    )
+    axes.set_xticks(np.arange(len(n)) + 1)
+
+
+def _against(axes: Axes, x: np.ndarray, fitted: Floats, seen: Floats, error: Floats) -> None:
+    axes.plot(x, fitted, color=_FIT, linewidth=2, label="fit")
+    axes.errorbar(x, seen, error, fmt="o", color=_DATA, label="data, ±95%")
+    axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+
+
+def _share_error(share: Floats, n: Ints) -> Floats:
+    return 196 * np.sqrt(share * (1 - share) / n)
 
 
 def _paths(axes: Axes, study: Study, intervals: Intervals, fit: GammaFit, clock: str) -> None:

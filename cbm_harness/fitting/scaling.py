@@ -72,8 +72,8 @@ def level_scale(values: Floats, intervals: Intervals, choices: Choices, log: Log
     cuts = [round(new + sign * width * i, decimals) for i in range(1, levels)]
     if limit is None:
         log.warnings.append(
-            f"No --limit is given, so the worst of {levels} equal levels, from {cuts[-1]:g}, stands "
-            "for failed."
+            f"No --limit is given, so the worst of {levels} equal levels, from {cuts[-1]:g}, "
+            "stands for failed."
         )
     return Cuts((*cuts[:-1], cuts[-1] if limit is None else limit), wear.worse)
 

@@ -54,8 +54,7 @@ class Study:
 
     @property
     def period_text(self) -> str:
-        unit = "days" if self.records.dated else f"in units of {self.records.clock!r}"
-        return f"{self.period:.6g} {unit}"
+        return f"{self.period:.6g} {'days' if self.records.dated else 'time units'}"
 
     def to_json(self) -> dict[str, Any]:
         fits = {

@@ -8,6 +8,7 @@ from typing import Any
 
 from cbm_envs.core import checks
 from cbm_envs.errors import CbmError
+from cbm_envs.k_out_of_n.model import DEFAULT_LEVELS
 from cbm_envs.system_files.content import SystemFile
 from cbm_envs.system_files.keys import FAMILIES
 from cbm_envs.system_files.writing import to_text
@@ -23,6 +24,7 @@ _STAND_INS = {
     "setup_cost": 100,
     "failure_cost": 2000,
 }
+_MOST_LEVELS, _QUICK_STATES, _MOST_SOLVED_STATES = 100, 1_000_000, 100_000_000
 _TAIL = 0.006  # of the value, that an episode may leave out
 
 
@@ -48,8 +50,7 @@ def system_text(study: Study, terms: Terms) -> tuple[str, tuple[str, ...]]:
         values["shape"] = [_short(fit.shape * study.period) for fit in fits]
         values["rate"] = [_short(fit.rate) for fit in fits]
         values["failure_limit"] = float(f"{study.failure_limit:.12g}")
-        if study.choices.levels is not None:
-            values["levels"] = checks.integer("--levels", study.choices.levels, low=2) - 1
+        values["levels"] = _working_levels(study, fits)
     else:
         keys = FAMILIES["fleet"]
         values["transitions"] = [fit.matrix for fit in fits]
@@ -60,11 +61,12 @@ def system_text(study: Study, terms: Terms) -> tuple[str, tuple[str, ...]]:
     stand_ins = {key: _short(size * usual) for key, usual in _STAND_INS.items()} | {"k": len(names)}
     open_keys = [key for key in stand_ins if key in keys.system | keys.component]
     placeholders = tuple(key for key in open_keys if key not in given)
-    model = keys.model_class(**values, **given, **{key: stand_ins[key] for key in placeholders})
+    model = keys.model_class(**values | {key: stand_ins[key] for key in placeholders} | given)
 
     steps = None if terms.discount is None else math.ceil(math.log(_TAIL, terms.discount))
+    origin = Path(study.records.condition.origin).name
     remarks = [
-        f"Fitted to {len(study.severity):,} readings in {Path(study.records.condition.origin).name}.",
+        f"Fitted to {len(study.severity):,} readings in {origin}.",
         f"One period is {study.period_text}.",
         *(f"Warning: {warning}" for warning in study.log.warnings),
     ]
@@ -92,6 +94,23 @@ def _components(study: Study, wanted: int | None) -> tuple[list[str], list[int]]
     taken = set(units)
     spare = (name for name in map(str, count(len(units) + 1)) if name not in taken)
     return [*units, *islice(spare, n - len(units))], [0] * n
+
+
+def _working_levels(study: Study, fits: list[GammaFit]) -> int | None:
+    """Planners round wear down to a level, so a period's wear should span two, if they can cope."""
+    if study.choices.levels is not None:
+        return checks.integer("--levels", study.choices.levels, low=2) - 1
+    if (DEFAULT_LEVELS + 1) ** len(fits) > _MOST_SOLVED_STATES:
+        return None  # only rules apply, and they are searched on the true wear
+    life = study.failure_limit / min(fit.shape * study.period / fit.rate for fit in fits)
+    affordable = min(int(_QUICK_STATES ** (1 / len(fits))) - 1, _MOST_LEVELS)
+    levels = max(min(math.ceil(2 * life), affordable), DEFAULT_LEVELS)
+    if levels < life:
+        study.log.warnings.append(
+            f"A period's wear is less than one of the {levels} levels that planners see, so "
+            "`exact` will underrate it. Give a longer --period, or use a threshold rule."
+        )
+    return levels
 
 
 def _short(value: float) -> float:

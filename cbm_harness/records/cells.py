@@ -110,7 +110,7 @@ class Grid:
 
     def cells(self, lines: Ints, columns: Sequence[int]) -> Cells:
         """These columns of these lines, line by line."""
-        codes = self.codes[np.ix_(lines, columns)].ravel()
+        codes = self.codes[lines[:, None], list(columns)].ravel()
         rows = self.rows[lines].repeat(len(columns))
         return Cells(self.origin, self.texts, codes, rows)[np.arange(len(codes))]
 

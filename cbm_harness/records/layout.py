@@ -34,7 +34,7 @@ def lay_out(table: Table, hints: Hints, group: str | None, log: Log, *, timed: b
     grouping = None if group is None else table.find(group, "--group")
     if len(set(columns.values())) < len(columns):
         raise CbmError("--unit, --time and --condition must name different columns.")
-    used = table.grid.codes[table.body].any(axis=0)
+    used = table.grid.codes[table.body].max(axis=0) > 0
     headings = table.headings
     taken = {grouping, *columns.values()}
     free = [i for i in range(len(used)) if (used[i] or headings[i]) and i not in taken]
