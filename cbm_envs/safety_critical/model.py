@@ -7,9 +7,9 @@ Some optimal policy replaces the shortest remaining lives first (SRLF, the paper
 a choice is a count of parts, or equally a cutoff: replace all with at most that much life left.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from gymnasium.spaces import Discrete, MultiBinary, MultiDiscrete
@@ -192,6 +192,9 @@ class SafetyCriticalModel(Model):
 
     def scene(self, observation: Array) -> Scene:
         return describe(self, observation)
+
+    def without_idle_steps(self) -> Self:
+        return replace(self, step="visit")
 
     def _cutoffs(self, observations: Array, counts: ArrayLike) -> Ints:
         ordered = np.sort(self.remaining_lives(observations), axis=-1)

@@ -106,6 +106,12 @@ class SafetyCriticalExact(Exact[SafetyCriticalModel, SolveSettings]):
         cost = average_cost(self._grid, policy)
         return None if cost is None else 0.0 - cost
 
+    def restore(self, arrays: Arrays) -> None:
+        layers = 1 if self.model.contract is None else self.model.contract + 1
+        if arrays["costs_to_come"].shape != (layers, *self._grid.shape):
+            raise ValueError("its values are for other states")
+        super().restore(arrays)
+
     def _layers(self, observations: Array) -> Ints:
         if self.model.contract is None:
             return np.zeros(len(observations), np.int64)

@@ -5,11 +5,13 @@ from pydantic import NonNegativeInt
 
 from cbm_baselines.agent import Agent, Settings
 from cbm_baselines.archive import Arrays
-from cbm_baselines.safety_critical.srlf import by_visit, thrifty_actions
+from cbm_baselines.safety_critical.srlf import thrifty_actions
 from cbm_baselines.search import best_candidate
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
 from cbm_envs.core.model import Array
+from cbm_envs.core.unwrap import horizon_of
+from cbm_envs.core.vector import MaintenanceVectorEnv
 from cbm_envs.safety_critical import SafetyCriticalModel
 from cbm_envs.safety_critical.emergencies import Emergencies, mean_wait
 from cbm_envs.scoring.policy import Actor
@@ -46,7 +48,8 @@ class Threshold(Agent[SafetyCriticalModel, ThresholdSettings]):
             return {"threshold": np.array(min(self.settings.threshold, longest))}
         spread = np.geomspace(1, longest + 1, _MOST_SEARCHED_CUTOFFS)
         cutoffs = np.unique(spread.round().astype(np.int64)) - 1
-        env = by_visit(self.env, least_horizon=self.model.warmup)  # many lifetimes, in any unit
+        horizon = max(horizon_of(self.env), self.model.warmup)  # many lifetimes, in any unit
+        env = MaintenanceVectorEnv(self.model.without_idle_steps(), 1, horizon)
         best = best_candidate(lambda i: self._actor(cutoffs[i]), len(cutoffs), env, self.seed)
         return {"threshold": np.array(cutoffs[best])}
 
