@@ -21,6 +21,7 @@ _QUICK_STATES = 20_000_000
 _QUICK_COUPLED_STATES = 100_000
 _QUICK_STATES_OF_A_POLICY = 5_000_000
 _QUICK_COUPLED_STATES_OF_A_POLICY = 1_000_000
+_LEAST_MULTIGRID_STATES = 100_000
 _DAMPING_BY_AGE = 0.7  # ages advance in step, so their chain is nearly periodic
 
 
@@ -49,6 +50,8 @@ class KOutOfNExact(ReplacementExact[KOutOfNModel]):
         )
         if self._by_age:
             self.fastest_damping = _DAMPING_BY_AGE
+        elif self.n_states >= _LEAST_MULTIGRID_STATES:
+            self.fastest_start = "multigrid"
 
     @property
     def slow(self) -> bool:

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from cbm_baselines.solvers.iteration import Swept
 from cbm_baselines.solvers.lanes import LANES
+from cbm_baselines.solvers.problem import Swept
 from cbm_baselines.solvers.sweep_kernels import Charges, Layout, Matrices, finish_blocks, wear_outer
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.threads import run_in_chunks
@@ -45,6 +45,11 @@ class BlockedSweep:
         self._waves = _waves(sizes[: self.layout.outer])
         self._blocks = math.prod(sizes[: self.layout.outer])
 
+    @property
+    def traffic(self) -> int:
+        """The bytes that a sweep must read and write: each pass its array, the last pass two."""
+        return 16 * (len(self._passes) + 2) * self._blocks * self.layout.block
+
     def new_work(self) -> Floats:
         """A row for each block of states, with padding."""
         return np.empty((self._blocks, self.layout.pitch))
@@ -63,10 +68,10 @@ class BlockedSweep:
         """See `finish_blocks`. `out` may be `values`."""
         layout, source = self.layout, values.reshape(self._blocks, -1)
         for first, stop, rows in self._passes:
-            width = _tile_width(layout.block, rows)
-            tiles = self._blocks // rows * -(-layout.block // width)
-            wear = partial(wear_outer, source, work, layout, self._matrices, first, stop, width)
-            run_in_chunks(wear, tiles, grain=-(-STATES_PER_THREAD // (rows * width)))
+            tiles = min(-(-layout.block * rows // TILE_STATES), layout.block // LANES)
+            wear = partial(wear_outer, source, work, layout, self._matrices, first, stop, tiles)
+            grain = -(-STATES_PER_THREAD * tiles // (rows * layout.block))
+            run_in_chunks(wear, self._blocks // rows * tiles, grain)
             source = work
         most = min(most, _SWEEPS_PER_CALL) if self._wears and not layout.outer else 1
 
@@ -89,7 +94,7 @@ def work_bytes(sizes: Sequence[int]) -> int:
 
 def _outer_axes(sizes: Sequence[int]) -> int:
     outer, block = len(sizes) - 1, sizes[-1]
-    while outer and block * sizes[outer - 1] <= BLOCK_STATES:
+    while outer and (block < LANES or block * sizes[outer - 1] <= BLOCK_STATES):
         outer -= 1
         block *= sizes[outer]
     return outer
@@ -114,12 +119,6 @@ def _passes(sizes: list[int]) -> list[tuple[int, int, int]]:
         else:
             passes.append((axis, axis + 1, size))
     return passes
-
-
-def _tile_width(block: int, rows: int) -> int:
-    """A whole number of vectors that cuts a block into nearly equal tiles."""
-    tiles = -(-block * rows // TILE_STATES)
-    return -(-block // (tiles * LANES)) * LANES
 
 
 def _waves(sizes: list[int]) -> list[Ints]:

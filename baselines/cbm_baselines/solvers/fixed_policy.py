@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cbm_baselines.solvers.iteration import Problem
+from cbm_baselines.solvers.problem import Problem
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.model import Array, Model
 from cbm_envs.scoring.policy import Policy, start_episodes

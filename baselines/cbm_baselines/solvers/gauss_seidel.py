@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cbm_baselines.solvers.iteration import Sweeper, Swept
+from cbm_baselines.solvers.problem import Sweeper, Swept
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
 
@@ -18,9 +18,7 @@ Choices = Callable[[Floats], tuple[Floats, Floats]]
 """From V, each state's value of waiting and of its best visit; −∞ where that is ruled out."""
 
 
-def ordered_sweeper(
-    choices: Choices, matrices: Sequence[Floats], discount: float, relaxation: float
-) -> Sweeper:
+def ordered_sweeper(choices: Choices, matrices: Sequence[Floats], discount: float) -> Sweeper:
     sizes = np.array([len(matrix) for matrix in matrices])
     spans = np.cumprod(sizes[::-1])[::-1].copy()  # the states that share all earlier levels
     padded = np.zeros((len(sizes), sizes.max(), sizes.max()))
@@ -28,8 +26,8 @@ def ordered_sweeper(
         padded[axis, : len(matrix), : len(matrix)] = matrix
     sums = np.empty(spans.sum())
 
-    def sweep(values: Floats, most: int, goal: float) -> Swept:
-        band = _sweep(values, *choices(values), padded, sizes, spans, sums, discount, relaxation)
+    def sweep(values: Floats, share: float, most: int, goal: float) -> Swept:
+        band = _sweep(values, *choices(values), padded, sizes, spans, sums, discount, share)
         return Swept(1, *band)
 
     return sweep

@@ -7,16 +7,16 @@ ends with one standard sweep, and returns the middle of that band.
 
 import math
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from cbm_baselines.progress import Progress, progress
+from cbm_baselines.solvers.extrapolation import Extrapolating
+from cbm_baselines.solvers.problem import Problem, Sweeper, Swept
 from cbm_envs.core.checks import Floats
-from cbm_envs.core.jit import kernel
 from cbm_envs.errors import CbmError
 
 Method = Literal["value-iteration", "policy-iteration", "modified-policy-iteration"]
@@ -25,47 +25,6 @@ Stopping = Literal["span", "supremum"]
 
 _PATIENCE = 2000  # sweeps without a new least error, after which rounding or divergence has won
 _DIVERGED = 1e100
-
-
-class Swept(NamedTuple):
-    """How many sweeps were made, and the range of TV − V as the last of them began."""
-
-    sweeps: int
-    low: float
-    high: float
-
-
-Sweeper = Callable[[Floats, int, float], Swept]
-"""Updates V in place, once or up to the given number of times until Δ's span is below a goal."""
-
-
-class Problem(ABC):
-    """A discounted decision problem. Only `backup` is needed for value iteration."""
-
-    shape: tuple[int, ...]
-    discount: float
-
-    @abstractmethod
-    def backup(self, values: Floats, out: Floats) -> None:
-        """Fill `out` with TV, leaving `values` as it is."""
-
-    def sweeper(self, damping: float) -> Sweeper:
-        """The update V ← V + damping·(TV − V), which owns whatever scratch memory it needs."""
-        backed_up = np.empty(self.shape)
-
-        def sweep(values: Floats, most: int, goal: float) -> Swept:
-            self.backup(values, backed_up)
-            return Swept(1, *_move_towards(values.reshape(-1), backed_up.reshape(-1), damping))
-
-        return sweep
-
-    def ordered_sweeper(self, relaxation: float) -> Sweeper:
-        """The Gauss–Seidel update, with each change stretched by `relaxation`."""
-        raise CbmError("This problem cannot be updated state by state. Use update='standard'.")
-
-    def following_best(self, values: Floats) -> "Problem":
-        """The problem of following the policy that is greedy for `values`."""
-        raise CbmError("This problem has no policy to iterate. Use method='value-iteration'.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +49,7 @@ def solve(
     stopping: Stopping = "span",
     relaxation: float = 1.1,
     evaluation_sweeps: int = 20,
+    extrapolate: bool = True,
 ) -> Solution:
     """Iterate until the greedy policy is within `tolerance` of optimal, or warn that it is not.
 
@@ -98,6 +58,7 @@ def solve(
         start: The first values, which are copied, or a function that makes them; else zeros.
         relaxation: What an over-relaxed update multiplies each change by (ω).
         evaluation_sweeps: The most that modified policy iteration spends on one policy (m).
+        extrapolate: Whether standard updates leap ahead when they converge slowly and steadily.
     """
     if callable(start):
         values = start()
@@ -109,7 +70,7 @@ def solve(
     # The damped values trail TV by (1 − damping)·Δ, which widens the band around them.
     reach = problem.discount / (1 - problem.discount) + 1 - damping
     with progress(f"Solving {values.size:,} states") as report:
-        run = _Run(values, tolerance / reach, stopping, damping, stretch, max_sweeps)
+        run = _Run(values, tolerance / reach, stopping, damping, stretch, extrapolate, max_sweeps)
         evaluation = {"value-iteration": 0, "policy-iteration": max_sweeps}
         last = run.optimise(problem, evaluation.get(method, evaluation_sweeps), report)
     error_bound, converged = reach * (last.high - last.low) / 2, run.has_converged(last)
@@ -135,6 +96,7 @@ class _Run:
     stopping: Stopping
     damping: float
     relaxation: float | None
+    extrapolate: bool
     max_sweeps: int
     sweeps: int = 0
     _least: float = math.inf
@@ -142,15 +104,18 @@ class _Run:
 
     def optimise(self, problem: Problem, evaluation_sweeps: int, report: Progress) -> Swept:
         """Improve and evaluate in turn. The last sweep is a standard one, for the bound."""
-        standard = problem.sweeper(self.damping)
-        usual = standard if self.relaxation is None else problem.ordered_sweeper(self.relaxation)
+        standard = problem.sweeper()
+        usual, share = self._usual_update(problem, standard)
         first, closing = None, False
         while True:
             final = self._spare() <= 0
-            sweeper = standard if closing or final else usual
-            last = self._sweep(sweeper, 1 if evaluation_sweeps or final else self._spare())
+            if closing or final:
+                last = self._sweep(standard, self.damping, 1)
+            else:
+                last = self._sweep(usual, share, 1 if evaluation_sweeps else self._spare())
+            certified = closing or self.relaxation is None
             closing = self.has_converged(last)
-            if final or (closing and sweeper is standard):
+            if final or (closing and certified):
                 return last
             if closing:
                 continue
@@ -167,21 +132,25 @@ class _Run:
     def has_converged(self, last: Swept) -> bool:
         return self.residual(last) < self.goal
 
+    def _usual_update(self, problem: Problem, standard: Sweeper) -> tuple[Sweeper, float]:
+        if self.relaxation is not None:
+            return problem.ordered_sweeper(), self.relaxation
+        return Extrapolating(
+            standard, self.residual
+        ) if self.extrapolate else standard, self.damping
+
     def _evaluate(self, policy: Problem, most: int) -> None:
-        if self.relaxation is None:
-            sweeper = policy.sweeper(self.damping)
-        else:
-            sweeper = policy.ordered_sweeper(self.relaxation)
+        sweeper, share = self._usual_update(policy, policy.sweeper())
         stop = self.sweeps + most
         self._least = math.inf
-        while self.sweeps < stop and self._spare() > 0:
-            if self.has_converged(self._sweep(sweeper, 1)):
+        while (left := min(stop - self.sweeps, self._spare())) > 0:
+            if self.has_converged(self._sweep(sweeper, share, left)):
                 break
         if self._spare() > 0:
             self._least = math.inf  # the next policy starts from a residual of its own
 
-    def _sweep(self, sweeper: Sweeper, most: int) -> Swept:
-        last = sweeper(self.values, most, self.goal)
+    def _sweep(self, sweeper: Sweeper, share: float, most: int) -> Swept:
+        last = sweeper(self.values, share, most, self.goal)
         self.sweeps += last.sweeps
         if (residual := self.residual(last)) < self._least:
             self._least, self._least_at = residual, self.sweeps
@@ -192,13 +161,3 @@ class _Run:
     def _spare(self) -> int:
         """The sweeps left before the final one."""
         return min(self.max_sweeps - 1, self._least_at + _PATIENCE) - self.sweeps
-
-
-@kernel(fastmath=True)
-def _move_towards(values: Floats, target: Floats, share: float) -> tuple[float, float]:
-    low = high = target[0] - values[0]
-    for i in range(len(values)):
-        change = target[i] - values[i]
-        low, high = min(low, change), max(high, change)
-        values[i] += share * change
-    return low, high

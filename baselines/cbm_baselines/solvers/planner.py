@@ -12,7 +12,8 @@ from cbm_baselines.agent import Exact
 from cbm_baselines.archive import Arrays
 from cbm_baselines.solvers.blocked_sweep import work_bytes
 from cbm_baselines.solvers.fixed_policy import FixedPolicy, actions_of, state_batches
-from cbm_baselines.solvers.iteration import Problem, solve
+from cbm_baselines.solvers.iteration import solve
+from cbm_baselines.solvers.problem import Problem
 from cbm_baselines.solvers.replacement import policy_type
 from cbm_baselines.solvers.settings import MethodSettings, Start
 from cbm_baselines.solvers.starts import first_values

@@ -9,18 +9,19 @@ Both the expectation and the maximum over the 2^N sets take one pass for each ax
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from cbm_baselines.solvers import gauss_seidel
-from cbm_baselines.solvers.blocked_sweep import BlockedSweep
+from cbm_baselines.solvers.blocked_sweep import STATES_PER_THREAD, BlockedSweep
 from cbm_baselines.solvers.fixed_policy import FixedPolicy
-from cbm_baselines.solvers.iteration import Problem, Sweeper, Swept
+from cbm_baselines.solvers.problem import Problem, Sweeper, Swept
 from cbm_baselines.solvers.wear import CoupledWear, IndependentWear, Wear, coarse_levels
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
 from cbm_envs.core.model import Array
+from cbm_envs.core.threads import run_in_chunks
 
 
 @dataclass(eq=False, kw_only=True)
@@ -60,23 +61,27 @@ class ReplacementProblem(Problem):
             self.discount,
         )
 
+    @property
+    def bytes_per_sweep(self) -> int:
+        return self._sweep.traffic
+
     def backup(self, values: Floats, out: Floats) -> None:
         self._run(values, out, self._sweep.new_work())
 
-    def sweeper(self, damping: float) -> Sweeper:
+    def sweeper(self) -> Sweeper:
         work = self._sweep.new_work()
-        return lambda values, most, goal: self._run(values, values, work, damping, most, goal)
+        return lambda values, share, most, goal: self._run(values, values, work, share, most, goal)
 
-    def ordered_sweeper(self, relaxation: float) -> Sweeper:
+    def ordered_sweeper(self) -> Sweeper:
         if not self._matrices:
-            return super().ordered_sweeper(relaxation)
+            return super().ordered_sweeper()
 
         def choices(values: Floats) -> tuple[Floats, Floats]:
             keep = self._keep_values(values, np.empty(self.shape))
             visiting = self._best_visits(keep)[0] - self.setup_cost
             return self._allowed(keep) - self._down, visiting - self._down
 
-        return gauss_seidel.ordered_sweeper(choices, self._matrices, self.discount, relaxation)
+        return gauss_seidel.ordered_sweeper(choices, self._matrices, self.discount)
 
     def following_best(self, values: Floats) -> Problem:
         policy = self.greedy(values.copy())[0].reshape(self.grid)
@@ -156,7 +161,10 @@ class ReplacementProblem(Problem):
         policy = np.zeros(self.shape, policy_type(len(self.grid)))
         for axis, prices in enumerate(self._prices):
             shape = (math.prod(self.grid[:axis]), len(prices), -1)
-            _offer_replacement(best.reshape(shape), policy.reshape(shape), prices, 1 << axis)
+            offer = partial(
+                _offer_replacement, best.reshape(shape), policy.reshape(shape), prices, axis
+            )
+            run_in_chunks(offer, shape[0], grain=-(-STATES_PER_THREAD * shape[0] // len(best)))
         return best, policy
 
     @cached_property
@@ -177,7 +185,7 @@ class _Following(FixedPolicy):
         super().__init__(rewards, targets, problem.discount, problem.expect)
         self._wear = problem.wear
 
-    def ordered_sweeper(self, relaxation: float) -> Sweeper:
+    def ordered_sweeper(self) -> Sweeper:
         assert isinstance(self._wear, IndependentWear)
         waits = self._targets == np.arange(len(self._targets))
         backed_up = np.empty(self.shape)
@@ -186,19 +194,25 @@ class _Following(FixedPolicy):
             self.backup(values, backed_up)
             return np.where(waits, backed_up, -np.inf), np.where(waits, -np.inf, backed_up)
 
-        return gauss_seidel.ordered_sweeper(choices, self._wear.matrices, self.discount, relaxation)
+        return gauss_seidel.ordered_sweeper(choices, self._wear.matrices, self.discount)
 
 
 @kernel
-def _offer_replacement(best: Floats, policy: Array, prices: Floats, bit: int) -> None:
+def _offer_replacement(
+    best: Floats, policy: Array, prices: Floats, component: int, start: int, stop: int
+) -> None:
     """Let the component of the middle axis be replaced wherever that is better."""
-    for slab in range(best.shape[0]):
-        for level in range(1, best.shape[1]):
-            for i in range(best.shape[2]):
-                renewed, kept = best[slab, 0, i] - prices[level], best[slab, level, i]
-                with_it, without = policy[slab, 0, i] | bit, policy[slab, level, i] | 0
-                best[slab, level, i] = max(renewed, kept)
-                policy[slab, level, i] = with_it if renewed > kept else without
+    run, bit = best.shape[2], policy.dtype.type(1 << component)
+    values, sets = best.reshape(-1), policy.reshape(-1)
+    for slab in range(start, stop):
+        new = np.uint64(slab * len(prices) * run)
+        for level in range(1, len(prices)):
+            worn, price = new + np.uint64(level * run), prices[level]
+            for i in range(np.uint64(run)):
+                renewed, kept = values[new + i] - price, values[worn + i]
+                with_it, without = policy.dtype.type(sets[new + i] | bit), sets[worn + i]
+                values[worn + i] = max(renewed, kept)
+                sets[worn + i] = with_it if renewed > kept else without
 
 
 @kernel

@@ -27,6 +27,7 @@ class MethodSettings(ExactSettings, frozen=True):
     damping: Annotated[float, Field(gt=0, le=1)] | None = None
     relaxation: Annotated[float, Field(gt=0, lt=2)] = 1.1
     evaluation_sweeps: PositiveInt = 20
+    extrapolate: bool = True
 
     @property
     def plain(self) -> bool:

@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from cbm_baselines.solvers.iteration import Problem, solve
+from cbm_baselines.solvers.iteration import solve
+from cbm_baselines.solvers.problem import Problem
 from cbm_baselines.solvers.replacement import ReplacementProblem
 from cbm_baselines.solvers.settings import Start
 from cbm_envs.core.checks import Floats

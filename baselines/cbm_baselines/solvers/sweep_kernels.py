@@ -17,6 +17,7 @@ from cbm_baselines.solvers.lanes import (
     maximum,
     minimum,
     multiply_add,
+    prefetch,
     splat,
     store,
     subtract,
@@ -61,31 +62,46 @@ def wear_outer(
     matrices: Matrices,
     first: int,
     stop: int,
-    width: int,
+    tiles: int,
     start_tile: int,
     stop_tile: int,
 ) -> None:
-    """Take the expectation along axes `first` to `stop`, on tiles of `width` adjacent states.
+    """Take the expectation along axes `first` to `stop`, with each block cut into `tiles`.
 
-    `source` has a row for each block, and may be `work` itself.
+    `source` has a row for each block, and may be `work` itself. The first axis reads from it and
+    the last writes to `work`, so that waiting for memory overlaps with arithmetic.
     """
-    rows, after = layout.sizes[first:stop].prod(), layout.sizes[stop : layout.outer].prod()
-    tiles_per_block = -(-layout.block // width)
-    tile, spare = _aligned_zeros(rows * width), _aligned_zeros(rows * width)
+    sizes, vectors = layout.sizes, layout.block // LANES
+    rows = after = 1
+    for axis in range(first, layout.outer):
+        rows, after = (rows * sizes[axis], after) if axis < stop else (rows, after * sizes[axis])
+    room = rows * (vectors // tiles + 2) * LANES
+    tile, spare = _aligned_zeros(room), _aligned_zeros(room)
+    reading, writing = after * source.shape[1], after * layout.pitch
     for number in range(start_tile, stop_tile):
-        place, column = number // tiles_per_block, number % tiles_per_block * width
-        top = place // after * rows * after + place % after
-        length = min(width, layout.block - column)
-        for row in range(rows):
-            at = (top + row * after) * source.shape[1] + column
-            _copy(source, at, tile, row * width, length)
-        run = rows * width
-        for axis in range(first, stop):
-            run //= layout.sizes[axis]
-            _wear_axis(tile, spare, rows * width, layout.sizes[axis], run, matrices, axis)
+        place, part = divmod(number, tiles)
+        top, column = place // after * rows * after + place % after, vectors * part // tiles * LANES
+        length = (
+            vectors * (part + 1) // tiles * LANES if part + 1 < tiles else layout.block
+        ) - column
+        lines = rows // sizes[first]
+        for line in range(lines):
+            at = top * source.shape[1] + column + line * reading
+            _mix(source, at, lines * reading, tile, line * length, lines * length, length,
+                 reading, matrices, first, sizes[first])  # fmt: skip
+        run = lines * length
+        for axis in range(first + 1, stop - 1):
+            run //= sizes[axis]
+            _wear_axis(tile, spare, rows * length, run, matrices, axis, sizes[axis])
             tile, spare = spare, tile
-        for row in range(rows):
-            _copy(tile, row * width, work, (top + row * after) * layout.pitch + column, length)
+        to, size = top * layout.pitch + column, sizes[stop - 1]
+        if stop - first == 1:
+            for row in range(rows):
+                _copy(tile, row * length, work, to + row * writing, length)
+        else:
+            for row in range(0, rows, size):
+                _mix(tile, row * length, length, work, to + row * writing, writing, length,
+                     0, matrices, stop - 1, size)  # fmt: skip
 
 
 @kernel
@@ -124,12 +140,13 @@ def finish_blocks(
                 _copy(work, number * layout.pitch, now, 0, block)
             if wear:
                 for axis in range(layout.outer, len(sizes) - 1):
-                    _wear_axis(now, spare, block, sizes[axis], layout.strides[axis], matrices, axis)
+                    run = layout.strides[axis]
+                    _wear_axis(now, spare, block, run, matrices, axis, sizes[axis])
                     now, spare = spare, now
                 _wear_last_axis(now, spare, block, sizes[-1], matrices.last)
                 now, spare = spare, now
             if decide:
-                _decide(now, spare, work, number, layout, charges, levels)
+                _decide(now, spare, values, work, number, layout, charges, levels)
                 _move(values, spare, out, number * block, block, share, band)
             else:
                 _copy(now, 0, out, number * block, block)
@@ -146,7 +163,7 @@ def _aligned_zeros(size: int) -> Floats:
     return zeros[-np.int64(zeros.ctypes.data // 8) % 8 :]
 
 
-@kernel
+@kernel(_nrt=False)
 def _copy(source: Floats, start: int, target: Floats, to: int, length: int) -> None:
     if length < LANES:
         for i in range(length):
@@ -157,32 +174,51 @@ def _copy(source: Floats, start: int, target: Floats, to: int, length: int) -> N
     store(target, to + length - LANES, load(source, start + length - LANES))
 
 
-@kernel
+@kernel(_nrt=False)
 def _wear_axis(
-    source: Floats, target: Floats, total: int, size: int, run: int, matrices: Matrices, axis: int
+    source: Floats, target: Floats, total: int, run: int, matrices: Matrices, axis: int, size: int
 ) -> None:
-    """target[:, i, :] = Σ_j matrix[i, j]·source[:, j, :], both seen as (-1, size, run)."""
+    """The expectation along the middle axis of `total` floats, seen as (-1, size, run)."""
+    for slab in range(0, total, size * run):
+        _mix(source, slab, run, target, slab, run, run, 0, matrices, axis, size)
+
+
+@kernel(_nrt=False)
+def _mix(
+    source: Floats,
+    start: int,
+    step: int,
+    target: Floats,
+    to: int,
+    to_step: int,
+    length: int,
+    ahead: int,
+    matrices: Matrices,
+    axis: int,
+    size: int,
+) -> None:
+    """Target row i = Σ_j matrix[i, j]·source row j, and prefetch the source `ahead` floats on."""
     entries, columns, counts = matrices.entries, matrices.columns, matrices.counts
     a, one = np.uint64(axis), np.uint64(1)  # unsigned indices spare the check for negative ones
-    for slab in range(0, total, size * run):
-        for offset in range(0, run, LANES):
-            at = slab + max(min(offset, run - LANES), 0)  # the last vector overlaps its neighbour
-            for row in range(0, size, 2):
-                r, pair = np.uint64(row), np.uint64(row) >> one
-                upper = lower = splat(0.0)
-                for k in range(counts[a, pair]):
-                    column = columns[a, pair, np.uint64(k)]
-                    lanes = load(source, at + column * run)
-                    upper = multiply_add(splat(entries[a, r, np.uint64(column)]), lanes, upper)
-                    lower = multiply_add(
-                        splat(entries[a, r + one, np.uint64(column)]), lanes, lower
-                    )
-                store(target, at + row * run, upper)
-                if row + 1 < size:
-                    store(target, at + (row + 1) * run, lower)
+    for offset in range(0, length, LANES):
+        at = max(min(offset, length - LANES), 0)  # the last vector overlaps its neighbour
+        for row in range(0, size, 2):
+            r, pair = np.uint64(row), np.uint64(row) >> one
+            if ahead:
+                for line in range(4):
+                    prefetch(source, start + ahead + at + (row + line // 2) * step + line % 2 * 8)
+            upper = lower = splat(0.0)
+            for k in range(counts[a, pair]):
+                column = np.uint64(columns[a, pair, np.uint64(k)])
+                lanes = load(source, start + at + np.int64(column) * step)
+                upper = multiply_add(splat(entries[a, r, column]), lanes, upper)
+                lower = multiply_add(splat(entries[a, r + one, column]), lanes, lower)
+            store(target, to + at + row * to_step, upper)
+            if row + 1 < size:
+                store(target, to + at + (row + 1) * to_step, lower)
 
 
-@kernel
+@kernel(_nrt=False)
 def _wear_last_axis(source: Floats, target: Floats, total: int, size: int, matrix: Floats) -> None:
     """target = source @ matrix, both seen as (-1, size), two rows at a time."""
     for at in range(0, total, 2 * size):
@@ -197,10 +233,11 @@ def _wear_last_axis(source: Floats, target: Floats, total: int, size: int, matri
             store(target, at + size + first, lower)
 
 
-@kernel
+@kernel(_nrt=False)
 def _decide(
     keep: Floats,
     target: Floats,
+    values: Floats,
     work: Floats,
     number: int,
     layout: Layout,
@@ -216,14 +253,16 @@ def _decide(
     last, start = len(sizes) - 1, number * layout.pitch
     size, width, setup = sizes[last], prices.shape[1], splat(charges.setup)
     failures = 0
-    levels[:] = 0
-    for axis in range(layout.outer):
-        levels[axis] = start // strides[axis] % sizes[axis]
+    for axis in range(last):
+        levels[axis] = start // strides[axis] % sizes[axis] if axis < layout.outer else 0
         failures += levels[axis] == sizes[axis] - 1
     for row in range(0, layout.block, size):
         renewed = splat(keep[np.uint64(row)] - charges.left[np.uint64(failures), 0])
         for level in range(0, size, LANES):
             at = start + row + level
+            for line in (0, 8):  # what comes next: this block's values, and the following block
+                prefetch(values, number * layout.block + row + level + line)
+                prefetch(work, at + layout.pitch + line)
             waiting = subtract(
                 load(keep, row + level), load(charges.left, failures * width + level)
             )
@@ -248,7 +287,7 @@ def _decide(
             failures -= 1
 
 
-@kernel
+@kernel(_nrt=False)
 def _move(
     values: Floats, target: Floats, out: Floats, start: int, size: int, share: float, band: Floats
 ) -> None:

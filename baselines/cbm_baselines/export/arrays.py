@@ -1,0 +1,126 @@
+"""List a system's states and actions, and spell out every transition."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cbm_baselines.export.systems import BYTES_PER_ENTRY, STEPS, require_room
+from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.model import Array, Model
+from cbm_envs.core.spaces import bounds
+from cbm_envs.core.unwrap import AnyEnv, model_of
+from cbm_envs.errors import CbmError
+from cbm_envs.k_out_of_n import KOutOfNModel
+
+_BYTES_PER_LISTED_ENTRY = 80
+
+
+@dataclass(frozen=True, eq=False)
+class ExplicitArrays:
+    """A decision problem as a list of state-action pairs, sorted by state and then by action.
+
+    Of the actions that do the same work in a state, only the first is listed.
+
+    Attributes:
+        states: Each state's observation, in row-major order.
+        actions: Each action, in row-major order.
+        state_indices, action_indices: Each pair's row of `states` and of `actions`.
+        rewards: Each pair's expected reward.
+        transitions: Each pair's distribution of the next state.
+        discount: 1 for systems that are not discounted.
+        start: The index of the all-new state.
+    """
+
+    states: Array
+    actions: Array
+    state_indices: Ints
+    action_indices: Ints
+    rewards: Floats
+    transitions: csr_array
+    discount: float
+    start: int
+
+    def for_quantecon(self) -> dict[str, Any]:
+        """The keywords of `quantecon.markov.DiscreteDP`."""
+        return {
+            "R": self.rewards,
+            "Q": self.transitions,
+            "beta": self.discount,
+            "s_indices": self.state_indices,
+            "a_indices": self.action_indices,
+        }
+
+    def for_mdpsolver(self) -> dict[str, Any]:
+        """The keywords of `mdpsolver.model().mdp`, which numbers each state's pairs from 0.
+
+        A system that is not discounted gets no `discount`: solve it with `criterion="average"`.
+        """
+        matrix = self.transitions
+        require_room(_BYTES_PER_LISTED_ENTRY * matrix.nnz, len(self.states))
+        firsts = np.searchsorted(self.state_indices, np.arange(len(self.states) + 1)).tolist()
+
+        def by_state(pairs: list[Any]) -> list[list[Any]]:
+            return [pairs[start:stop] for start, stop in pairwise(firsts)]
+
+        def by_pair(entries: Array) -> list[list[Any]]:
+            return [entries[start:stop].tolist() for start, stop in pairwise(matrix.indptr)]
+
+        return {
+            "rewards": by_state(self.rewards.tolist()),
+            "tranMatProbs": by_state(by_pair(matrix.data)),
+            "tranMatColumns": by_state(by_pair(matrix.indices)),
+        } | ({"discount": self.discount} if self.discount < 1 else {})
+
+
+def explicit_arrays(env: AnyEnv) -> ExplicitArrays:
+    """The Markov decision problem that `exact` solves. One that cannot fit in memory is refused."""
+    model = model_of(env)
+    if model.family not in STEPS:
+        raise CbmError(f"Cannot export a {model.family} system. Use one of: {', '.join(STEPS)}.")
+    if isinstance(model, KOutOfNModel):
+        highest = model.failed_level  # continuous wear is exported as its levels
+    else:
+        highest = bounds(model.observation_space())[1]
+    choices = bounds(model.action_space())[1]
+    n_states, n_actions = (math.prod((x + 1).ravel().tolist()) for x in (highest, choices))
+    require_room(48 * n_states * n_actions * (len(highest) + 2), n_states)
+
+    states, actions = _all_up_to(highest), _all_up_to(choices)
+    state_indices, action_indices = _distinct_pairs(model, states, actions)
+    rewards, maintenance, wear = STEPS[model.family](
+        model, states[state_indices], actions[action_indices]
+    )
+    entries = (maintenance != 0) @ np.diff(wear.indptr).astype(np.int64)
+    require_room(BYTES_PER_ENTRY * int(np.minimum(entries, n_states).sum()), n_states)
+    transitions = maintenance @ wear
+    transitions.sort_indices()
+
+    start = 0
+    if isinstance(model, KOutOfNModel):
+        states = model.observations_at(states)
+    else:
+        simulator = model.simulator(1)
+        simulator.reset()
+        start = int(np.ravel_multi_index(tuple(simulator.state[0]), highest + 1))
+    return ExplicitArrays(
+        states, actions, state_indices, action_indices, rewards, transitions, model.discount, start
+    )
+
+
+def _all_up_to(highest: Array) -> Ints:
+    counts = np.ravel(highest) + 1
+    rows = np.column_stack(np.unravel_index(np.arange(counts.prod()), counts))
+    return rows.reshape(-1, *highest.shape)
+
+
+def _distinct_pairs(model: Model, states: Ints, actions: Ints) -> tuple[Ints, Ints]:
+    state, action = np.divmod(np.arange(len(states) * len(actions)), len(actions))
+    work = model.work_done(states[state], actions[action])
+    kinds = (len(states), *[len(model.work_names)] * model.n_components)
+    firsts = np.unique(np.ravel_multi_index((state, *work.T), kinds), return_index=True)[1]
+    firsts.sort()
+    return state[firsts], action[firsts]
