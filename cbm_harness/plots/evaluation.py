@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,11 +11,11 @@ from matplotlib.ticker import PercentFormatter
 from cbm_baselines import Agent
 from cbm_envs.core.model import Model
 from cbm_envs.scoring.policy import Policy
+from cbm_harness.comparison import SCORE_NAMES, Comparison, Row
 from cbm_harness.plots.policies import draw_map, has_map
 from cbm_harness.plots.style import (
     FAINT,
     INK,
-    SCORE_NAMES,
     agent_colours,
     dress,
     key_beside,
@@ -26,14 +25,11 @@ from cbm_harness.plots.style import (
     work_colours,
 )
 
-if TYPE_CHECKING:
-    from cbm_harness.comparison import Comparison, Row
-
 _WIDTH, _AVAILABILITY_HEIGHT, _MAP_HEIGHT = 11.0, 3.2, 4.2
 _MOST_KEYED_ACTIONS = 8
 
 
-def comparison_figure(comparison: "Comparison", title: str = "") -> Figure:
+def comparison_figure(comparison: Comparison, title: str = "") -> Figure:
     """Each agent's returns and actions, best first, and availability where the system has one."""
     figure = Figure((_WIDTH, sum(_heights(comparison))), layout="constrained")
     _draw(figure, comparison, title)
@@ -43,7 +39,7 @@ def comparison_figure(comparison: "Comparison", title: str = "") -> Figure:
 def save_evaluation(
     path: str | os.PathLike[str],
     system_name: str,
-    comparison: "Comparison",
+    comparison: Comparison,
     agents: Mapping[str, Policy],
 ) -> None:
     """Write `comparison_figure`, with the best agent's policy map if there are two components."""
@@ -65,16 +61,16 @@ def _model_of(agents: Mapping[str, Policy]) -> Model | None:
     return next((agent.model for agent in agents.values() if isinstance(agent, Agent)), None)
 
 
-def _ranked(comparison: "Comparison") -> "list[Row]":
+def _ranked(comparison: Comparison) -> list[Row]:
     return sorted(comparison.rows, key=lambda row: -row.result.mean)
 
 
-def _heights(comparison: "Comparison") -> list[float]:
+def _heights(comparison: Comparison) -> list[float]:
     followed = comparison.rows[0].result.availability is not None
     return [max(1.5 + 0.36 * len(comparison.rows), 2.6)] + [_AVAILABILITY_HEIGHT] * followed
 
 
-def _draw(figure: FigureBase, comparison: "Comparison", title: str) -> None:
+def _draw(figure: FigureBase, comparison: Comparison, title: str) -> None:
     rows, heights = _ranked(comparison), _heights(comparison)
     colours = agent_colours(row.agent for row in rows)
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[3, 2])
@@ -86,7 +82,7 @@ def _draw(figure: FigureBase, comparison: "Comparison", title: str) -> None:
     figure.suptitle(f"{literal(title)}, {episodes}" if title else episodes, color=INK)
 
 
-def _draw_returns(axes: Axes, rows: "list[Row]", colours: dict[str, str]) -> None:
+def _draw_returns(axes: Axes, rows: list[Row], colours: dict[str, str]) -> None:
     for place, row in enumerate(rows):
         low, first, third, high = np.percentile(row.result.returns, [5, 25, 75, 95])
         colour = colours[row.agent]
@@ -98,7 +94,7 @@ def _draw_returns(axes: Axes, rows: "list[Row]", colours: dict[str, str]) -> Non
     dress(axes, "Spread of returns", f"{score}: mean, middle 50% and 90%")
 
 
-def _draw_actions(axes: Axes, rows: "list[Row]") -> None:
+def _draw_actions(axes: Axes, rows: list[Row]) -> None:
     names = list(rows[0].result.action_frequencies)
     shares = np.array([list(row.result.action_frequencies.values()) for row in rows])
     used = np.sort(np.argsort(-shares.sum(axis=0), kind="stable")[:_MOST_KEYED_ACTIONS])
@@ -115,7 +111,7 @@ def _draw_actions(axes: Axes, rows: "list[Row]") -> None:
     key_beside(axes, colours)
 
 
-def _draw_availability(axes: Axes, rows: "list[Row]", colours: dict[str, str]) -> None:
+def _draw_availability(axes: Axes, rows: list[Row], colours: dict[str, str]) -> None:
     for row in reversed(rows):  # the best is drawn last, on top
         assert row.result.availability is not None
         axes.plot(row.result.availability, color=colours[row.agent], linewidth=1.1)

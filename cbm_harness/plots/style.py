@@ -19,11 +19,6 @@ COLOURS = (
     "#2a78b5", "#f0a01e", "#2a9d8f", "#c81e1e", "#8e6bbf", "#8c564b", "#e377c2", "#7b8794",
     "#a3b018", "#56c4e0", "#124a73", "#f7cf8a",
 )  # fmt: skip
-SCORE_NAMES = {
-    "discounted": "discounted return",
-    "average": "reward per time unit",
-    "total": "total over the contract",
-}
 _WORK_COLOURS = {
     "keep": "#cbd2d9", "off": "#cbd2d9", "run": COLOURS[0], "high": COLOURS[0], "medium": "#6fa8d3",
     "low": "#b3d4ec", "preventive": COLOURS[1], "repair": COLOURS[1], "corrective": COLOURS[3],

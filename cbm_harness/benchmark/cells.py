@@ -1,0 +1,92 @@
+"""Cells, the units of a benchmark's work, and the names under which they are kept."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass, fields, is_dataclass
+from importlib.metadata import version
+from typing import Any, Literal
+
+import numpy as np
+
+from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
+from cbm_harness.source import Source
+
+Role = Literal["baseline", "learner", "bound"]
+Validation = tuple[int, int]  # a learner's seed, and its number of validation episodes
+
+
+@dataclass(frozen=True)
+class System:
+    """One system of a suite, and the episodes that it is scored on.
+
+    Attributes:
+        fingerprint: A digest of the model's parameters and the episode length.
+        exact_is_quick: Whether policies' exact values are cheap to have.
+    """
+
+    name: str
+    source: Source
+    fingerprint: str
+    episodes: int
+    evaluation_seed: int
+    exact_is_quick: bool
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One agent with one seed on one system, or the bound on that system's optimum.
+
+    Attributes:
+        settings: All of the agent's settings, so that a changed default makes a new cell.
+        validations: For `exact`, the learners' validation episodes, on which it is scored too.
+    """
+
+    system: System
+    agent: str
+    role: Role
+    settings: dict[str, Any]
+    seed: int = 0
+    validations: tuple[Validation, ...] = ()
+
+    @property
+    def validation(self) -> Validation | None:
+        """The episodes that this cell's learning curve is measured on."""
+        episodes = self.settings.get("validation_episodes")
+        return (self.seed, episodes) if self.role == "learner" and episodes else None
+
+    @property
+    def run_name(self) -> str:
+        """The run folder's name, which changes with whatever training depends on."""
+        training = [version("cbm-envs"), self.system.fingerprint, self.agent, self.settings]
+        words = (re.sub(r"[^A-Za-z0-9-]+", "-", w)[:40] for w in (self.system.name, self.agent))
+        return "_".join([*words, _digest([*training, self.seed, self.system.name])])
+
+    @property
+    def file_name(self) -> str:
+        """The outcome's name, which also changes with the scored episodes."""
+        scoring = _digest([self.system.episodes, self.system.evaluation_seed])
+        return f"{self.run_name}_{scoring[:8]}.json"
+
+    def __str__(self) -> str:
+        return f"{self.system.name}, {self.agent}" + f", seed {self.seed}" * (
+            self.role == "learner"
+        )
+
+
+def fingerprint(env: AnyEnv) -> str:
+    model = model_of(env)
+    return _digest([model.family, model, horizon_of(env)])
+
+
+def _digest(content: Any) -> str:
+    text = json.dumps(content, sort_keys=True, default=_plain)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return repr(value)

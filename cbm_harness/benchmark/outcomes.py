@@ -1,0 +1,88 @@
+"""What a cell found, and the JSON file that keeps it."""
+
+import json
+import logging
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from cbm_envs.core.files import write_text
+from cbm_envs.core.model import Criterion
+from cbm_envs.errors import CbmError
+from cbm_envs.scoring.result import Result
+from cbm_harness.benchmark.cells import Cell
+
+logger = logging.getLogger("cbm")
+
+FORMAT_VERSION = 1
+
+
+class Scores(pydantic.BaseModel, frozen=True):
+    """A `Result` as plain data. Each episode's return is kept, so that gaps can be paired later."""
+
+    criterion: Criterion
+    seed: int
+    horizon: int
+    warmup: int
+    returns: list[float]
+    costs: dict[str, float]
+    incomes: dict[str, float]
+    counts: dict[str, float]
+    action_frequencies: dict[str, float]
+    availability: list[float] | None
+
+    @classmethod
+    def of(cls, result: Result) -> "Scores":
+        return cls(**{field.name: getattr(result, field.name) for field in fields(result)})
+
+    def result(self) -> Result:
+        arrays: dict[str, Any] = {k: np.array(v) for k, v in self if isinstance(v, list)}
+        return Result(**dict(self) | arrays)
+
+
+class Outcome(pydantic.BaseModel, frozen=True):
+    """An agent's scores, a bound, or an error.
+
+    Attributes:
+        curve: A learner's score on its validation episodes, by environment step.
+        validations: For `exact`: a learner's seed, its validation episodes, and the score on them.
+    """
+
+    format_version: int = FORMAT_VERSION
+    scores: Scores | None = None
+    exact_value: float | None = None
+    fit_seconds: float = 0.0
+    curve: dict[int, float] = {}
+    validations: list[tuple[int, int, float]] = []
+    bound: float | None = None
+    error: str | None = None
+    traceback: str | None = None
+
+    def finishes(self, cell: Cell) -> bool:
+        """Whether nothing is left to do for this cell."""
+        covered = {(seed, episodes) for seed, episodes, _ in self.validations}
+        return self.error is None and covered >= set(cell.validations)
+
+
+def write_outcome(path: Path, outcome: Outcome) -> None:
+    write_text(path, json.dumps(outcome.model_dump()) + "\n")
+
+
+def read_outcome(path: Path) -> Outcome | None:
+    """None if the file is missing or damaged, so that its cell is run again."""
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format_version"] <= FORMAT_VERSION:
+            return Outcome(**content)
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        logger.warning("%s is damaged, so its cell counts as missing.", path)
+        return None
+    raise CbmError(
+        f"{path} has format version {content['format_version']}, and this release reads up to "
+        f"{FORMAT_VERSION}. Upgrade cbm-envs, or choose another --out."
+    )

@@ -1,0 +1,97 @@
+"""Run a suite's missing cells into a results folder, then report on all finished ones."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from cbm_envs.core import checks
+from cbm_envs.core.threads import thread_count
+from cbm_envs.errors import CbmError
+from cbm_harness.benchmark.cells import Cell
+from cbm_harness.benchmark.outcomes import read_outcome, write_outcome
+from cbm_harness.benchmark.plan import plan_suite
+from cbm_harness.benchmark.report import write_reports
+from cbm_harness.benchmark.standings import Summary, summarise
+from cbm_harness.benchmark.suite import find_suite, read_suite
+from cbm_harness.benchmark.work import run_cell
+from cbm_harness.benchmark.workers import Finished, on_cluster, on_processes
+
+logger = logging.getLogger("cbm")
+
+
+def run_suite(
+    suite: str | os.PathLike[str] = "quick",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    systems: Sequence[str] = (),
+    agents: Sequence[str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report_only: bool = False,
+    prepare: Callable[[], object] | None = None,
+) -> Summary:
+    """Do what `cbm benchmark` does. Cells that fail are listed in the summary, not raised.
+
+    Args:
+        suite: "quick", "full", or a TOML file.
+        out: The results folder; by default results/ and the suite's name.
+        systems, agents: Run only these. The reports still cover every finished cell.
+        workers: Local processes, of one thread each; by default one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        report_only: Whether to run nothing, and only write the reports.
+        prepare: Called here and before each cell, to register your own agents or systems.
+    """
+    if scheduler is not None and (workers is not None or not scheduler.strip()):
+        raise CbmError("Give --scheduler an address, and no --workers: the cluster has its own.")
+    workers = thread_count() if workers is None else checks.integer("workers", workers)
+    if prepare is not None:
+        prepare()
+    path = find_suite(suite)
+    plan = plan_suite(read_suite(path), path.parent)
+    chosen = plan.chosen(systems, agents)
+    folder = Path("results", path.stem) if out is None else Path(out)
+    kept = _claim(folder)
+    outcomes = {cell.file_name: read_outcome(kept / cell.file_name) for cell in plan.cells}
+    missing = [c for c in chosen if not ((found := outcomes[c.file_name]) and found.finishes(c))]
+
+    for (system, agent), reason in plan.left_out.items():
+        logger.info("Leaving out %s on %s. %s", agent, system, reason)
+    logger.info("%d of %d cells are finished.", len(chosen) - len(missing), len(chosen))
+    if missing and not report_only:
+        work = partial(run_cell, runs=folder.resolve() / "runs", prepare=prepare)
+        if scheduler is None:
+            _keep(on_processes(work, missing, workers), missing, kept)
+        else:
+            _keep(on_cluster(work, missing, scheduler), missing, kept)
+        outcomes = {cell.file_name: read_outcome(kept / cell.file_name) for cell in plan.cells}
+    summary = summarise(path.stem, folder, plan, outcomes, tried=[] if report_only else missing)
+    write_reports(summary)
+    return summary
+
+
+def _claim(folder: Path) -> Path:
+    """Where the outcomes go. Reports are overwritten, so a folder in other use is refused."""
+    kept = folder / "cells"
+    try:
+        if not kept.is_dir() and folder.is_dir() and any(folder.iterdir()):
+            raise CbmError(f"{folder} holds files that no benchmark wrote. Choose another --out.")
+        kept.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise CbmError(f"Cannot make {kept}: {error.strerror}. Choose another --out.") from None
+    return kept
+
+
+def _keep(finished: Finished, cells: list[Cell], kept: Path) -> None:
+    """Write each outcome as soon as it arrives."""
+    with closing(finished):
+        for count, (cell, outcome) in enumerate(finished, 1):
+            write_outcome(kept / cell.file_name, outcome)
+            place = f"[{count}/{len(cells)}] {cell}"
+            if outcome.error is not None:
+                logger.error("%s failed. %s", place, outcome.error)
+            else:
+                score = outcome.scores.result().mean if outcome.scores else outcome.bound
+                logger.info("%s: %s", place, "none" if score is None else f"{score:.6g}")

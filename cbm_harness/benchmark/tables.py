@@ -1,0 +1,111 @@
+"""A summary as JSON, CSV and Markdown."""
+
+import json
+import re
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from cbm_envs.core.scene import printable
+from cbm_harness.benchmark.cells import Cell
+from cbm_harness.benchmark.standings import Board, Summary
+from cbm_harness.benchmark.statistics import Interval
+from cbm_harness.benchmark.wording import gap_notes, gap_text, seconds_text
+
+FORMAT_VERSION = 1
+
+
+def to_json(summary: Summary) -> dict[str, Any]:
+    """Each finished cell has the fields of a result of `cbm evaluate --json`, and more."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "suite": summary.name,
+        "systems": [_system(board) for board in summary.boards],
+        "interquartile_means": [
+            {"agent": row.agent, "systems": row.systems, **_gap(row.gap)} for row in summary.overall
+        ],
+        "cells": [
+            _identity(run.cell)
+            | run.row.to_json()
+            | {"run": f"runs/{run.cell.run_name}", "settings": run.cell.settings}
+            for board in summary.boards
+            for standing in board.standings.values()
+            for run in standing.runs
+        ],
+        "failed": [_identity(cell) | {"error": why} for cell, why in summary.unfinished if why],
+        "missing": [_identity(cell) for cell, why in summary.unfinished if not why],
+        "left_out": [
+            {"system": system, "agent": agent, "reason": reason}
+            for (system, agent), reason in summary.left_out.items()
+        ],
+    }
+
+
+def to_csv(summary: Summary) -> str:
+    """A row for each finished cell. Intervals take two columns, and cost parts one each."""
+    rows = []
+    for cell in to_json(summary)["cells"]:
+        row: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        for name, value in cell.items():
+            if name.endswith("ci95"):
+                row[f"{name}_low"], row[f"{name}_high"] = value or (None, None)
+            elif name == "settings":
+                row[name] = json.dumps(value)
+            else:
+                row[name] = _inert(value) if isinstance(value, str) else value
+        rows.append(row)
+    return str(pd.json_normalize(rows).to_csv(index=False, lineterminator="\n"))
+
+
+def to_markdown(summary: Summary) -> str:
+    gaps = "Gap to the optimum in percent, as the median across seeds. Lower is better."
+    seconds = "Seconds of planning or training, as the median across seeds."
+    parts = [" ".join([gaps, *gap_notes(summary)]), _table(summary, gap_text)]
+    return "\n\n".join([*parts, seconds, _table(summary, seconds_text)]) + "\n"
+
+
+def _table(summary: Summary, text: Callable[[Board, str], str]) -> str:
+    rows = [
+        ["Agent", *(_escaped(board.system.name) for board in summary.boards)],
+        ["---", *["---:"] * len(summary.boards)],
+        *([_escaped(a), *(text(board, a) for board in summary.boards)] for a in summary.agents),
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _system(board: Board) -> dict[str, Any]:
+    system = board.system
+    return {
+        "system": system.name,
+        "env": system.source.name,
+        "kwargs": system.source.kwargs,
+        "criterion": board.criterion,
+        "episodes": system.episodes,
+        "evaluation_seed": system.evaluation_seed,
+        "gaps_from": board.reference.basis,
+        "reference_score": board.reference.score,
+        "medians": [
+            {"agent": s.agent, "runs": len(s.runs), "score": s.score, **_gap(s.gap)}
+            | {"fit_seconds": s.fit_seconds}
+            for s in board.standings.values()
+        ],
+    }
+
+
+def _identity(cell: Cell) -> dict[str, Any]:
+    return {"system": cell.system.name, "agent": cell.agent, "seed": cell.seed}
+
+
+def _gap(gap: Interval | None) -> dict[str, Any]:
+    return {"gap_percent": gap and gap.value, "gap_ci95": gap and [gap.low, gap.high]}
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run a text that starts like a formula."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"[\\`*_|<>\[\]$&~]", r"\\\g<0>", printable(text))

@@ -1,0 +1,38 @@
+"""How gaps and times are written, alike in every report."""
+
+from cbm_harness.benchmark.standings import Basis, Board, Summary
+from cbm_harness.cli.output import figure
+
+MEASURED_FROM: dict[Basis, str] = {"optimum": "optimum", "bound": "bound", "best": "best run"}
+_MARKS: dict[Basis, str] = {"optimum": "{}", "bound": "≤{}", "best": "({})"}
+_NOTES: dict[Basis, str] = {
+    "bound": "≤ marks a gap to a bound on the optimum; the true gap is no larger.",
+    "best": "Brackets mark a gap to the best run, for want of an optimum or a bound.",
+}
+
+
+def number(value: float) -> str:
+    """Three significant digits or so, without an exponent."""
+    return f"{value:z,.{2 if abs(value) < 10 else 1 if abs(value) < 100 else 0}f}"
+
+
+def gap_text(board: Board, agent: str) -> str:
+    """An agent's median gap, marked if it is not measured from the optimum; empty if none."""
+    standing = board.standings.get(agent)
+    if standing is None or standing.gap is None:
+        return ""
+    return _MARKS[board.reference.basis].format(number(standing.gap.value))
+
+
+def score_text(board: Board, agent: str) -> str:
+    return figure(board.standings[agent].score, like=board.reference.score)
+
+
+def seconds_text(board: Board, agent: str) -> str:
+    return number(board.standings[agent].fit_seconds) if agent in board.standings else ""
+
+
+def gap_notes(summary: Summary) -> list[str]:
+    """What the marks in this summary's gaps mean."""
+    used = {board.reference.basis for board in summary.boards}
+    return [note for basis, note in _NOTES.items() if basis in used]

@@ -1,0 +1,69 @@
+"""`cbm benchmark`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from cbm_envs.errors import CbmError
+from cbm_harness.cli.options import Json, Several
+from cbm_harness.cli.output import print_json, print_table
+from cbm_harness.runs.signals import Interrupted, handling_signals
+
+
+def benchmark(
+    suite: str = "quick",
+    *,
+    out: Path | None = None,
+    systems: Annotated[list[str] | None, Several, Parameter(alias="--env")] = None,
+    agents: Annotated[list[str] | None, Several, Parameter(alias="--agent")] = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report_only: bool = False,
+    json: Json = False,
+) -> None:
+    """Run systems × agents × seeds, and report who gets how close to the optimum.
+
+    Finished cells are kept, so the same command again does only what is missing.
+
+    Args:
+        suite: quick, full, or a TOML file.
+        out: The results folder. By default results/ and the suite's name.
+        systems: Run only these systems of the suite. Reports still cover every finished cell.
+        agents: Run only these agents of the suite.
+        workers: Local processes, of one thread each. By default one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        report_only: Run nothing; write the reports from the finished cells.
+    """
+    from cbm_harness.benchmark import run_suite, tables, wording
+
+    with handling_signals(_stop):
+        summary = run_suite(
+            suite,
+            out,
+            systems=systems or (),
+            agents=agents or (),
+            workers=workers,
+            scheduler=scheduler,
+            report_only=report_only,
+        )
+    if json:
+        print_json(tables.to_json(summary))
+    else:
+        boards = summary.boards
+        print_table(
+            f"{summary.name}: gap to the optimum in percent, median across seeds",
+            ["agent", *(board.system.name for board in boards)],
+            ([name, *(wording.gap_text(b, name) for b in boards)] for name in summary.agents),
+        )
+        print(*wording.gap_notes(summary), f"Report: {summary.folder / 'report.html'}", sep="\n")
+    if failed := summary.failed:
+        raise CbmError(
+            f"Failed cells: {len(failed)}. The traceback of the first is in "
+            f"{summary.folder / 'cells' / failed[0].file_name}. Run again to retry them."
+        )
+
+
+def _stop(number: int, frame: Any) -> None:
+    """Unwind on SIGTERM as on Ctrl-C, so that no worker is left behind."""
+    raise Interrupted(number, "Stopped. Run the same command again to carry on.")

@@ -1,0 +1,78 @@
+import csv
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from scipy.stats import trim_mean
+
+from benchmark_cases import suite_text
+from cbm_harness.benchmark.statistics import interquartile_mean, median
+
+NAME = r"=<i>$\a$|../b"
+
+
+def test_the_command_writes_reports_that_agree_and_keep_names_as_text(cbm, ran):
+    text = suite_text('["raises", "creeper"]', "[0, 1, 2]").replace(
+        "{ env", f"{{ name='{NAME}', env"
+    )
+    Path("suite.toml").write_text(text)
+    outcome = cbm("benchmark suite.toml --out out --json")
+    assert outcome.status == 1 and "Failed cells: 1" in outcome.err
+    results = json.loads(Path("out/results.json").read_text())
+    assert json.loads(outcome.out) == results
+    assert [(cell["system"], cell["agent"]) for cell in results["failed"]] == [(NAME, "raises")]
+    assert all(Path("out", cell["run"]).parent == Path("out/runs") for cell in results["cells"])
+
+    rows = list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
+    assert [float(row["mean"]) for row in rows] == [cell["mean"] for cell in results["cells"]]
+    assert rows[0]["system"] == f"'{NAME}"
+    gaps = [float(row["gap_percent"]) for row in rows if row["agent"] == "creeper"]
+    [overall] = results["interquartile_means"]
+    assert overall["gap_percent"] == pytest.approx(trim_mean(np.repeat(gaps, 4), 0.25))
+
+    markdown = Path("out/gaps.md").read_text()
+    assert r"| Agent | =\<i\>\$\\a\$\|../b |" in markdown
+    shown = re.search(r"\| creeper \| (\S+) \|", markdown)[1]
+    assert float(shown) == pytest.approx(np.median(gaps), abs=0.05)
+
+    page = Path("out/report.html").read_text()
+    assert shown in page and "&lt;i&gt;" in page and "<i>" not in page and "<b>" not in page
+    links = re.findall(r'(?:src|href)="([^"]{1,5})', page)
+    assert links.count("data:") == 3 and all(link.startswith(("data:", "#")) for link in links)
+    with Image.open("out/gaps.png") as image:
+        assert len(image.getcolors(2**16)) > 10
+
+
+def test_a_report_with_nothing_finished_lists_what_is_missing(cbm, ran):
+    Path("suite.toml").write_text(suite_text())
+    outcome = cbm("benchmark suite.toml --report-only")
+    assert outcome.status == 0 and "results/suite/report.html" in outcome.out
+    assert Path("results/suite/report.html").read_text().count("not run yet") == 4
+
+
+def test_a_system_where_everything_is_free_has_no_gaps(run):
+    free = "2, preventive_cost = 0, corrective_cost = 0, setup_cost = 0"
+    summary = run(suite_text(n=free))
+    assert [standing.gap for standing in summary.boards[0].standings.values()] == [None] * 3
+
+
+@given(st.lists(st.lists(st.floats(-5, 500), min_size=1, max_size=3), min_size=1, max_size=6))
+def test_interquartile_mean_is_scipys_trimmed_mean_with_equal_weight_for_each_group(groups):
+    repeated = np.concatenate([np.repeat(group, 24 // len(group)) for group in groups])
+    found = interquartile_mean(groups)
+    assert found.value == pytest.approx(trim_mean(repeated, 0.25), abs=1e-9)
+    assert found.low - 1e-9 <= found.value <= found.high + 1e-9
+
+
+def test_intervals_across_seeds():
+    assert median([3.0, 1.0, 8.0]) == (3, 1, 8)
+    # The textbook interval of 21 samples runs from the 6th or 7th to the 15th or 16th.
+    _, low, high = median(list(range(1, 22)))
+    assert 6 <= low <= 7 and 15 <= high <= 16
+    # Only the seeds are resampled, never the systems.
+    assert interquartile_mean([[1.0, 1.0], [9.0, 9.0]]) == (5, 5, 5)
