@@ -158,8 +158,8 @@ class MultiStateModel(Model):
         levels = np.empty((*rows, len(self.limits)), np.int64)
         work = np.empty((*rows, self.n_components), np.int64)
         levels[:], work[:] = observations, np.clip(actions, 0, self.corrective)
-        flat = (array.reshape(-1, array.shape[-1]) for array in (levels, work))
-        settle_work(*flat, self.first_process, self.limits)
+        flat_levels, flat_work = (array.reshape(-1, array.shape[-1]) for array in (levels, work))
+        settle_work(flat_levels, flat_work, self.first_process, self.limits)
         return work
 
     def observation_space(self) -> MultiDiscrete:

@@ -92,7 +92,7 @@ def _rewards(model: MultiStateModel) -> tuple[Floats, Floats]:
     n, kinds = model.n_components, len(model.action_names)
     output = model.outputs[np.ix_(*[np.minimum(np.arange(kinds), model.preventive)] * n)]
     met = output >= model.least_output
-    prize = model.income * met
+    prize = np.where(met, model.income, 0.0)
     prize.flat[0] += model.bonus * met.flat[0]
 
     preventive, corrective = np.zeros((2, n, kinds))  # the chance that such a job ends
