@@ -44,10 +44,11 @@ class SafetyCriticalSimulator(Simulator["SafetyCriticalModel"]):
         self._waits[copies] = 0
 
     def advance(self, actions: Array) -> None:
-        model = self.model
+        model, law = self.model, self.model.emergencies
         _advance(self.state, actions.reshape(len(actions), -1), self.keys, self.time, self._waits,
                  self.terminated, self.rewards, self.ledger, model.lifetimes, model.prices,
-                 model.visit_cost, *self._options, *model.emergencies)  # fmt: skip
+                 model.visit_cost, *self._options, law.survival, law.tail, law.hazard,
+                 law.memoryless)  # fmt: skip
 
 
 @kernel(inline="always")

@@ -29,7 +29,7 @@ class Emergencies(NamedTuple):
 
 def constant_risk(probability: float, reach: int) -> Emergencies:
     """The same chance in each time unit, tabulated `reach` time units ahead."""
-    survival = (1 - probability) ** np.arange(reach + 1)
+    survival = np.power(1 - probability, np.arange(reach + 1), dtype=np.float64)
     return _law(survival, np.array([probability]), memoryless=True)
 
 

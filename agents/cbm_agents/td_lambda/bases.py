@@ -24,7 +24,7 @@ def zones(model: SafetyCriticalModel, width: int = 5) -> Features:
 
 
 def simple(model: SafetyCriticalModel) -> Features:
-    """The worth of the life in stock, Σ price·life/lifetime, and the mean time to the next visit."""
+    """The worth of the life left, Σ price·life/lifetime, and the mean time to the next visit."""
     return Features(_SIMPLE_SIZE, _fill_outlook, _scales(model))
 
 

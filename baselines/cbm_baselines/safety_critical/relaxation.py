@@ -57,6 +57,7 @@ def relaxed_floor(model: SafetyCriticalModel) -> Floor | None:
         size = np.sqrt((velocity**2).mean(axis=0))
         step = _FIRST_STEP * model.visit_cost / model.n_components * (1 - done) ** 2
         charges += step * velocity / np.maximum(size, 1e-12)
+        charges -= (charges.sum(axis=0) - model.visit_cost) / model.n_components  # undo rounding
     return best
 
 
