@@ -12,6 +12,7 @@ from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.pumps import MultiStateModel
 
 _MOST_PASSES = 300  # where Gauss–Seidel is slower than this, `solve` does better on its own
+_STEADY = 0.01
 _NO_TWINS = np.empty(0, np.int64)
 
 
@@ -44,21 +45,32 @@ class MultiStateProblem(Problem):
 
     def solution(self, tolerance: float, max_sweeps: int) -> Solution:
         """Gauss–Seidel passes find the values, and `solve` certifies them or carries on."""
+        start = self._approach(tolerance * (1 - self.discount) / 2, min(max_sweeps, _MOST_PASSES))
+        return solve(self, tolerance=tolerance, max_sweeps=max_sweeps, start=start)
+
+    def _approach(self, enough: float, passes: int) -> Floats:
+        """Once the changes shrink by a steady ratio, their whole geometric tail is added."""
         alike = not self._follow and self._factors.interchangeable
         twins = _twins(self._factors.sizes) if alike else _NO_TWINS
         values = np.zeros(self.shape)
-        enough = tolerance * (1 - self.discount) / 2
-        first = 0.0
+        largest = last_total = last_ratio = 0.0
         with progress(f"Solving {len(values):,} states") as report:
-            for _ in range(min(max_sweeps, _MOST_PASSES)):
+            for _ in range(passes):
+                before = values.copy()
                 change = sweep(
                     values, values, self.policy, twins, True, self._follow, *self._tables
                 )
                 if change <= enough:
                     break
-                first = max(first, change)
-                report(math.log(first / change) / math.log(first / enough))
-        return solve(self, tolerance=tolerance, max_sweeps=max_sweeps, start=values)
+                step = values - before
+                total = float(step.sum())
+                ratio = total / last_total if last_total else 0.0
+                if ratio > 0 and abs(ratio - last_ratio) < _STEADY * (1 - ratio):
+                    values += step * (ratio / (1 - ratio))
+                    total = ratio = 0.0
+                largest, last_total, last_ratio = max(largest, change), total, ratio
+                report(math.log(largest / change) / math.log(largest / enough))
+        return values
 
 
 def problem_bytes(model: MultiStateModel) -> int:
