@@ -7,6 +7,7 @@ The paper's effort is --instances 30 --episodes 10000 --steps 1000.
 """
 
 import argparse
+import logging
 from itertools import pairwise, product
 
 import gymnasium as gym
@@ -54,6 +55,7 @@ def main() -> None:
     parser.add_argument("--most-states", type=int, default=25_000_000)
     parser.add_argument("--most-coupled-states", type=int, default=400_000)
     options = parser.parse_args()
+    logging.getLogger("cbm").setLevel(logging.ERROR)  # coarse levels are the point here
 
     print("| N |", " | ".join(f"{coarse} → {fine}" for coarse, fine in pairwise(LEVELS)), "|")
     for n in options.components:

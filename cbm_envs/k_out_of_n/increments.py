@@ -17,7 +17,7 @@ from scipy.special import exp1, gammainccinv, gammaincinv
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
 from cbm_envs.core.memory import require_memory
-from cbm_envs.core.noise import Keys, copy_keys, derive_seed, fork
+from cbm_envs.core.noise import Keys, copy_keys, derive_seed, fork, fork_each
 from cbm_envs.core.threads import run_in_chunks
 
 _OCTAVES, _KNOTS = 32, 64
@@ -25,6 +25,7 @@ _KNOT_SHIFT = 46  # leaves a float's exponent and the first six bits of its mant
 _BITS_OF_ONE = 0x3FF << 52
 _LOG_RATES, _KNOTS_PER_LOG_RATE = (-40.0, 3.5), 256
 _JUMPS_PER_SHAPE = 11.5  # the smaller jumps beyond these hold 6e-6 of the mean
+_ROWS_PER_THREAD = 100
 
 
 class Increments:
@@ -47,21 +48,29 @@ class Increments:
         if not self._theta:
             _independent(keys, time, self._tables, self._table_of, self._scale, out)
             return
-
-        def fill_rows(start: int, stop: int) -> None:
-            _coupled(keys[start:stop], time[start:stop], self._tables, _jump_sizes(), self._theta,
-                     self._log_shape, self._cutoff, self._scale, out[start:stop])  # fmt: skip
-
-        run_in_chunks(fill_rows, len(keys), grain=200)
+        periods = fork_each(keys, time)
+        if len(keys) < _ROWS_PER_THREAD:
+            self._fill_coupled(periods, out)
+        else:  # a search runs all its candidates on the same periods
+            periods, places = np.unique(periods, return_inverse=True)
+            self._fill_coupled(periods, out[: len(periods)])
+            out[:] = out[places]
 
     def sample(self, periods: int) -> Floats:
         """The same run of periods at every call, on noise that no episode meets."""
         n = len(self._scale)
-        require_memory(40 * periods * (n + 1), f"Sampling {periods:,} periods", "Lower samples.")
+        require_memory(32 * periods * (n + 3), f"Sampling {periods:,} periods", "Lower samples.")
         keys = copy_keys(derive_seed(0, "joint wear"), 1).repeat(periods)
         out = np.empty((periods, n))
         self.fill(keys, np.arange(periods), out)
         return out
+
+    def _fill_coupled(self, periods: Keys, out: Floats) -> None:
+        def fill_rows(start: int, stop: int) -> None:
+            _coupled(periods[start:stop], self._tables, _jump_sizes(), self._theta, self._log_shape,
+                     self._cutoff, self._scale, out[start:stop])  # fmt: skip
+
+        run_in_chunks(fill_rows, len(periods), _ROWS_PER_THREAD)
 
 
 @lru_cache(maxsize=256)
@@ -102,8 +111,7 @@ def _independent(
 
 @kernel
 def _coupled(
-    keys: Keys,
-    time: Ints,
+    periods: Keys,
     tables: Floats,
     sizes: Floats,
     theta: float,
@@ -114,9 +122,8 @@ def _coupled(
 ) -> None:
     n, (low, high) = len(scale), _LOG_RATES
     marks = np.empty(n)  # log E_j
-    for row in range(len(keys)):
-        period, drawn = fork(keys[row], time[row]), 0
-        out[row] = 0
+    for row, period in enumerate(periods):
+        out[row], drawn = 0, 0
         for leader in range(n):
             u = 0.0
             while True:

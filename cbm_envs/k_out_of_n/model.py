@@ -17,6 +17,7 @@ from cbm_envs.core import checks
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.model import Array, Model, binary_masks
 from cbm_envs.core.scene import Scene
+from cbm_envs.errors import CbmError
 from cbm_envs.k_out_of_n import chain
 from cbm_envs.k_out_of_n.dynamics import KOutOfNSimulator
 from cbm_envs.k_out_of_n.increments import Increments
@@ -24,7 +25,8 @@ from cbm_envs.k_out_of_n.viewer import describe
 
 DEFAULT_LEVELS = 12
 DEFAULT_SAMPLES = 1_000_000
-_LARGEST_SHAPE = 1e6
+_LARGEST_SHAPE, _LARGEST_COUPLED_SHAPE = 1e6, 1e3  # coupled wear is drawn jump by jump
+_LEAST_THETA = 1e-6
 _ROUNDING = 1e-9  # of a level, so that wear at a level's lower edge is in that level
 
 
@@ -85,6 +87,13 @@ class KOutOfNModel(Model):
             discount=checks.discount(self.discount),
             names=checks.names(self.names, n),
         )
+        if self.theta and (self.theta < _LEAST_THETA or self.shape.max() > _LARGEST_COUPLED_SHAPE):
+            raise CbmError(
+                f"Coupled wear needs a theta of at least {_LEAST_THETA:g} and shapes of at most "
+                f"{_LARGEST_COUPLED_SHAPE:g}. Set theta to 0, or use a shorter period."
+            )
+        if (np.abs(np.log10(self.rate) + np.log10(self.failure_limit)) > 100).any():
+            raise CbmError("rate times failure_limit is beyond 1e±100. Check their units.")
 
     @cached_property
     def failed_level(self) -> Ints:

@@ -23,6 +23,16 @@ def test_correlations_match_quadrature(theta, expected):
     assert np.corrcoef(wear.T)[np.triu_indices(3, 1)] == pytest.approx([expected] * 3, abs=error)
 
 
+def test_a_period_wears_alike_in_any_batch():
+    increments = Increments(np.full(2, 1.75), np.ones(2), theta=1.0)
+    keys, time = np.arange(300, dtype=np.uint64) % 7, np.arange(300) % 11
+    together, alone = np.empty((2, 300, 2))
+    increments.fill(keys, time, together)
+    for row in range(300):
+        increments.fill(keys[[row]], time[[row]], alone[row : row + 1])
+    np.testing.assert_equal(together, alone)
+
+
 def test_the_table_of_advances_has_the_exact_margins():
     model = gym.make(CONDITION, shape=[1.5, 2, 2.5], theta=3, samples=20_000).unwrapped.model
     for i in range(3):

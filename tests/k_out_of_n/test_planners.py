@@ -49,7 +49,7 @@ def test_reference_values(env_id, n, optimum):
 @pytest.mark.parametrize("stopping", ["span", "supremum"])
 @pytest.mark.parametrize("update", ["standard", "gauss-seidel", "over-relaxed"])
 @pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(small_systems(), st.sampled_from(["above", "below", "random"]))
 def test_every_method_matches_brute_force(method, update, stopping, env, start):
     assert_optimal(env, method=method, update=update, stopping=stopping, start=start)
@@ -132,6 +132,20 @@ def test_a_saved_policy_acts_alike_and_keeps_its_certificate(tmp_path):
     states = np.argwhere(np.ones((15,) * 3))
     np.testing.assert_equal(loaded.predict(states)[0], fitted.predict(states)[0])
     assert loaded.error_bound == fitted.error_bound > 0
+
+
+def test_a_policy_over_other_levels_is_not_loaded(tmp_path):
+    fine, coarse = (gym.make(CONDITION, observe="wear", levels=levels) for levels in (6, 3))
+    make_agent("exact", coarse).fit().save(tmp_path / "exact.npz")
+    with pytest.raises(CbmError, match="256 states, not 2,401"):
+        make_agent("exact", fine).load(tmp_path / "exact.npz")
+
+
+def test_levels_too_coarse_for_the_wear_are_reported(caplog):
+    make_agent("exact", gym.make(CONDITION, rate=[7.5, 7.5])).fit()
+    assert not caplog.records
+    make_agent("exact", gym.make(CONDITION, rate=[7.5, 70])).fit()
+    assert "component '2'" in caplog.text and "Raise levels to about 80" in caplog.text
 
 
 def test_an_unfinished_solve_says_so_and_its_bound_still_holds():

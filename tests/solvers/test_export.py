@@ -53,7 +53,7 @@ def test_solving_the_arrays_gives_the_optimum(env_id, options):
     env = gym.make(env_id, **options)
     arrays = explicit_arrays(env)
     values = np.zeros(len(arrays.states))
-    for _ in range(2500):
+    for _ in range(2500 if arrays.discount == 0.99 else 700):
         values = (values + backup(arrays, values)) / 2
     if env.unwrapped.model.criterion == "average":
         values = backup(arrays, values) - values

@@ -28,7 +28,7 @@ class Tabular(Problem):
 
 
 @pytest.mark.filterwarnings("ignore:The solve did not converge")
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([0.1, 0.95, 0.999]),

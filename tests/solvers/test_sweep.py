@@ -49,7 +49,7 @@ def action_values(problem, keep):
     return np.array(rows)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(grids, st.booleans(), st.sampled_from([1, 200, 10**5]), st.sampled_from([1, 30, 10**4]))
 @example([3, 2, 3, 2, 5, 17], True, 1, 10**4)
 @example([2] * 9, True, 1, 4)

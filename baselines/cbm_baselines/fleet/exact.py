@@ -7,7 +7,6 @@ from typing import Any
 from cbm_baselines.fleet import counts
 from cbm_baselines.fleet.product import grid_of, product_problem
 from cbm_baselines.solvers.planner import ReplacementExact, States, bytes_to_solve
-from cbm_baselines.solvers.settings import ExactSettings as ExactSettings
 from cbm_envs.core.memory import readable, require_memory
 from cbm_envs.core.unwrap import AnyEnv
 from cbm_envs.fleet import FleetModel

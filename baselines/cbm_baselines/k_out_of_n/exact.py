@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from cbm_baselines.archive import Arrays
+from cbm_baselines.progress import logger
+from cbm_baselines.solvers.level_grid import LevelGrid
 from cbm_baselines.solvers.planner import ReplacementExact, bytes_to_solve
 from cbm_baselines.solvers.replacement import ReplacementProblem
 from cbm_baselines.solvers.wear import IndependentWear, JointAdvances, JointFailures, Wear
@@ -22,6 +25,7 @@ _QUICK_COUPLED_STATES = 100_000
 _QUICK_STATES_OF_A_POLICY = 5_000_000
 _QUICK_COUPLED_STATES_OF_A_POLICY = 1_000_000
 _LEAST_MULTIGRID_STATES = 100_000
+_LEAST_WEAR_KEPT = 1 / 3
 _DAMPING_BY_AGE = 0.7  # ages advance in step, so their chain is nearly periodic
 
 
@@ -72,10 +76,19 @@ class KOutOfNExact(ReplacementExact[KOutOfNModel]):
             discount=model.discount,
         )
 
+    def plan(self) -> Arrays:
+        if not self._by_age and self.model.dynamics == "gamma":
+            _note_coarse_levels(self.model)
+        return super().plan()
+
     def policy_value(self, policy: Policy) -> float | None:
         """The value on the chain, which is what `dynamics="markov"` simulates."""
         most = _QUICK_COUPLED_STATES_OF_A_POLICY if self.model.theta else _QUICK_STATES_OF_A_POLICY
         return None if self.n_states > most else self._value_on(self.problem, policy)
+
+    @property
+    def _indexing(self) -> LevelGrid:
+        return LevelGrid(self._grid)  # a loaded policy acts without estimating the chain again
 
     def _observations_at(self, levels: Ints) -> Array:
         return self.model.observations_at(levels)
@@ -85,3 +98,18 @@ class KOutOfNExact(ReplacementExact[KOutOfNModel]):
             return IndependentWear(self.model.transitions)
         table = self.model.joint_table
         return JointFailures(table, self._grid) if self._by_age else JointAdvances(table)
+
+
+def _note_coarse_levels(model: KOutOfNModel) -> None:
+    """The chain rounds each period's wear down, and so all but ignores wear far below a level."""
+    last = int(model.failed_level[0])
+    for i, matrix in enumerate(model.transitions):
+        share_of_life = model.shape[i] / (model.rate[i] * model.failure_limit[i])
+        kept = matrix[0] @ np.arange(last + 1) / (last * min(share_of_life, 1))
+        if kept < _LEAST_WEAR_KEPT:
+            logger.warning(
+                "With %d levels, the planner sees only %.0f%% of the wear of component %r, and will "
+                "replace it too late. Raise levels to about %.0f, or use a longer period.",
+                last, 100 * kept, model.names[i], np.ceil(2 / share_of_life),
+            )  # fmt: skip
+            return

@@ -13,8 +13,8 @@ from cbm_baselines.archive import Arrays
 from cbm_baselines.solvers.blocked_sweep import work_bytes
 from cbm_baselines.solvers.fixed_policy import FixedPolicy, actions_of, state_batches
 from cbm_baselines.solvers.iteration import solve
+from cbm_baselines.solvers.level_grid import policy_type
 from cbm_baselines.solvers.problem import Problem
-from cbm_baselines.solvers.replacement import policy_type
 from cbm_baselines.solvers.settings import MethodSettings, Start
 from cbm_baselines.solvers.starts import first_values
 from cbm_envs.core.checks import Floats, Ints
@@ -29,23 +29,29 @@ M = TypeVar("M", FleetModel, KOutOfNModel)
 _BYTES_PER_STATE_OF_A_POLICY = 72
 
 
-class States(Protocol):
-    """A problem's states, and how they translate to and from the components' levels."""
+class Indexing(Protocol):
+    """How states translate to and from the components' levels."""
+
+    def index_of(self, levels: Ints) -> Ints: ...
+    def levels_at(self, indices: Ints) -> Ints: ...
+    def actions_towards(self, levels: Ints, policy: Array, /) -> Array: ...
+
+
+class States(Indexing, Protocol):
+    """What a `Problem` offers beyond its Bellman operator."""
 
     shape: tuple[int, ...]
     all_new: int
 
     def expect(self, values: Floats) -> Floats: ...
     def greedy(self, values: Floats) -> tuple[Array, Floats]: ...
-    def index_of(self, levels: Ints) -> Ints: ...
-    def levels_at(self, indices: Ints) -> Ints: ...
-    def actions_towards(self, levels: Ints, policy: Array, /) -> Array: ...
 
 
 class ReplacementExact(Exact[M, MethodSettings]):
     """Keeps each state's best replacements and post-decision value, and the solve's certificate."""
 
     settings_type = MethodSettings
+    n_states: int
     fastest_start: Start = "above"
     fastest_damping = 1.0
 
@@ -92,15 +98,24 @@ class ReplacementExact(Exact[M, MethodSettings]):
 
     def act(self, observations: Array) -> Array:
         levels = self.model.levels_of(observations)
-        return self.problem.actions_towards(levels, self.tables["policy"])
+        return self._indexing.actions_towards(levels, self.tables["policy"])
 
     def action_values(self, observation: Array, actions: Array) -> Floats:
         levels = self.model.levels_of(observation)
-        after = self.problem.index_of(self.model.after_replacement(levels, actions))
+        after = self._indexing.index_of(self.model.after_replacement(levels, actions))
         return self.tables["keep_values"][after] - self.model.immediate_costs(levels, actions)
 
     def exact_value(self) -> float:
         return float(self._result("optimum"))
+
+    def restore(self, arrays: Arrays) -> None:
+        if {arrays["policy"].shape, arrays["keep_values"].shape} != {(self.n_states,)}:
+            raise ValueError(f"it has {arrays['policy'].size:,} states, not {self.n_states:,}")
+        super().restore(arrays)
+
+    @property
+    def _indexing(self) -> Indexing:
+        return self.problem
 
     def _observations_at(self, levels: Ints) -> Array:
         return levels

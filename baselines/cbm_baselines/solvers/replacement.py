@@ -16,6 +16,7 @@ import numpy as np
 from cbm_baselines.solvers import gauss_seidel
 from cbm_baselines.solvers.blocked_sweep import STATES_PER_THREAD, BlockedSweep
 from cbm_baselines.solvers.fixed_policy import FixedPolicy
+from cbm_baselines.solvers.level_grid import LevelGrid, policy_type
 from cbm_baselines.solvers.problem import Problem, Sweeper, Swept
 from cbm_baselines.solvers.wear import CoupledWear, IndependentWear, Wear, coarse_levels
 from cbm_envs.core.checks import Floats, Ints
@@ -25,15 +26,14 @@ from cbm_envs.core.threads import run_in_chunks
 
 
 @dataclass(eq=False, kw_only=True)
-class ReplacementProblem(Problem):
-    """Values are flat, in row-major order over `grid`. Each component's last level is failed.
+class ReplacementProblem(LevelGrid, Problem):
+    """The Bellman operator, on flat arrays of values.
 
     Attributes:
         down_costs: The cost of being found with 0, 1, ..., N failed components.
         forced: Whether failed components must be replaced.
     """
 
-    grid: tuple[int, ...]
     wear: Wear
     preventive_cost: Floats
     corrective_cost: Floats
@@ -118,17 +118,6 @@ class ReplacementProblem(Problem):
             values = values.take(coarse_levels(self.grid[axis]), axis)
         return values.reshape(-1)
 
-    def index_of(self, levels: Ints) -> Ints:
-        return np.asarray(np.ravel_multi_index(tuple(levels.T), self.grid))
-
-    def levels_at(self, indices: Ints) -> Ints:
-        return np.stack(np.unravel_index(indices, self.grid), axis=-1)
-
-    def actions_towards(self, levels: Ints, policy: Array) -> Array:
-        """What a policy from `greedy` does at each row of levels."""
-        bits = policy[self.index_of(levels), None] >> np.arange(len(self.grid), dtype=policy.dtype)
-        return (bits & 1).astype(np.int8)
-
     def _run(
         self,
         values: Floats,
@@ -171,11 +160,6 @@ class ReplacementProblem(Problem):
     def _down(self) -> Floats:
         failed = [(np.arange(size) == size - 1).astype(np.int8) for size in self.grid]
         return self.down_costs[reduce(np.add.outer, failed).reshape(-1)]
-
-
-def policy_type(n_components: int) -> np.dtype[np.unsignedinteger]:
-    """The narrowest integer with a bit for each component."""
-    return np.min_scalar_type(2 ** min(n_components, 64) - 1)
 
 
 class _Following(FixedPolicy):

@@ -4,7 +4,8 @@ States are in row-major order. The last few axes form a block that fits in the c
 takes the expectation along the other axes, and `finish_blocks` does all the rest, block by block.
 
 Vector stores may spill past the end of a short row. Rows are written in rising order, so the next
-row repairs the spill, and every buffer ends in padding.
+row repairs the spill, and every buffer ends in padding. The inner kernels allocate nothing, so they
+go without numba's reference counts (`_nrt=False`).
 """
 
 from typing import NamedTuple
@@ -81,9 +82,8 @@ def wear_outer(
     for number in range(start_tile, stop_tile):
         place, part = divmod(number, tiles)
         top, column = place // after * rows * after + place % after, vectors * part // tiles * LANES
-        length = (
-            vectors * (part + 1) // tiles * LANES if part + 1 < tiles else layout.block
-        ) - column
+        end = vectors * (part + 1) // tiles * LANES if part + 1 < tiles else layout.block
+        length = end - column
         lines = rows // sizes[first]
         for line in range(lines):
             at = top * source.shape[1] + column + line * reading
