@@ -17,7 +17,8 @@ class TooLargeError(CbmError, MemoryError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> CbmError:
     """The error for a name that is not among `known`, with the nearest one as a suggestion."""
     choices = list(known)
-    nearest = get_close_matches(str(name), choices, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    by_spelling = {choice.casefold(): choice for choice in choices}
+    nearest = get_close_matches(str(name).casefold(), by_spelling, n=1)
+    hint = f" Did you mean {by_spelling[nearest[0]]!r}?" if nearest else ""
     listing = f" Choose from: {', '.join(choices)}." if choices else " There are none to set."
     return CbmError(f"Unknown {kind} {name!r}.{hint}{listing}")

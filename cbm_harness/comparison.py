@@ -12,7 +12,7 @@ from cbm_envs.core.unwrap import AnyEnv, model_of
 from cbm_envs.errors import CbmError
 from cbm_envs.scoring.policy import Policy
 from cbm_envs.scoring.result import Estimate, Result
-from cbm_envs.scoring.rollout import evaluate
+from cbm_envs.scoring.rollout import evaluate, quickest_form
 from cbm_harness.catalog import available_baselines, make_agent, optimum_bound
 
 logger = logging.getLogger("cbm")
@@ -106,10 +106,11 @@ def compare(
 
     results: dict[str, Result] = {}
     values: dict[str, float | None] = {}
+    scored_on = quickest_form(env, agents.values())
     with progress("Scoring") as report:
         for name, agent in agents.items():
             report(len(results) / len(agents), name)
-            results[name] = evaluate(agent, env, episodes, seed)
+            results[name] = evaluate(agent, scored_on, episodes, seed)
             values[name] = _exact_value(agent, env, solver)
 
     bound_of = optimum_bound(model_of(env).family)

@@ -15,10 +15,9 @@ from cbm_baselines.archive import Arrays, prefixed, section
 from cbm_baselines.progress import progress
 from cbm_envs.core import checks
 from cbm_envs.core.noise import derive_seed
-from cbm_envs.core.unwrap import AnyEnv, horizon_of
-from cbm_envs.core.vector import MaintenanceVectorEnv
+from cbm_envs.core.unwrap import AnyEnv
 from cbm_envs.scoring.policy import Policy
-from cbm_envs.scoring.rollout import evaluate
+from cbm_envs.scoring.rollout import evaluate, quickest_form
 
 _SLICES_PER_VALIDATION = 5
 
@@ -110,10 +109,7 @@ class Learner(Agent[M, L]):
 
     def validation_score(self, policy: Policy) -> float:
         """A policy's mean score on this learner's validation episodes."""
-        env = self.env
-        if getattr(policy, "stationary", False):
-            env = MaintenanceVectorEnv(self.model.without_idle_steps(), 1, horizon_of(env))
-        seed = derive_seed(self.seed, "validation")
+        env, seed = quickest_form(self.env, [policy]), derive_seed(self.seed, "validation")
         return evaluate(policy, env, self.settings.validation_episodes, seed).mean
 
     def training_seed(self) -> int:

@@ -113,6 +113,11 @@ class Agent(ABC, Generic[M, S]):
         return None
 
     @property
+    def counts_steps(self) -> bool:
+        """Whether skipping the steps in which no action has an effect could change its score."""
+        return not self.stationary
+
+    @property
     def slow(self) -> bool:
         """Whether planning for this system is likely to take more than about ten seconds."""
         return False

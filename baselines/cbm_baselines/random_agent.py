@@ -16,6 +16,7 @@ class RandomAgent(Agent[Model, Settings]):
     """Draws each entry of the action uniformly from those that the masks allow."""
 
     stationary = False
+    counts_steps = False
 
     def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
         super().__init__(env, seed=seed, **settings)

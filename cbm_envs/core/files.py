@@ -42,4 +42,7 @@ def write_text(path: Path, text: str, *, overwrite: bool = True) -> None:
 def refuse_existing(path: Path) -> None:
     """Raise if `path` exists. Call it before long work whose result goes there."""
     if path.exists():
-        raise CbmError(f"{path} already exists. Choose another name, or ask to overwrite it.")
+        raise CbmError(
+            f"{path} already exists. "
+            "Choose another name, or give --overwrite (overwrite=True in Python)."
+        )

@@ -1,7 +1,7 @@
 """Run a policy on many episodes at once and add up what happens."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from cbm_envs.core.model import Array, Model
 from cbm_envs.core.noise import Keys, copy_keys
 from cbm_envs.core.simulator import Simulator
 from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
+from cbm_envs.core.vector import MaintenanceVectorEnv
 from cbm_envs.scoring.policy import Actor, Policy, start_episodes
 from cbm_envs.scoring.result import Result
 
@@ -57,6 +58,13 @@ def evaluate(
     for rows, simulator in _batches(model, copy_keys(seed, episodes), batch_size):
         tally.run(simulator, start_episodes(policy, model, simulator.keys, batched), rows.start)
     return tally.result(seed)
+
+
+def quickest_form(env: AnyEnv, policies: Iterable[Policy] = ()) -> AnyEnv:
+    """`env` without its idle steps, if every policy says that it does not count steps."""
+    if any(getattr(policy, "counts_steps", True) for policy in policies):
+        return env
+    return MaintenanceVectorEnv(model_of(env).without_idle_steps(), 1, horizon_of(env))
 
 
 def episode_scores(actor_for: Callable[[slice], Actor], env: AnyEnv, keys: Keys) -> Floats:

@@ -1,5 +1,6 @@
 """The `cbm` command. Its modules import heavy libraries only once a command runs."""
 
+import io
 import logging
 import signal
 import sys
@@ -28,6 +29,7 @@ _app = App(
     version=lambda: version("cbm-envs"),
     default_parameter=Parameter(negative=()),
     result_action="return_none",
+    suppress_keyboard_interrupt=False,
 )
 _app.command(list_all, name="list", sort_key=0)
 for _place, _command in enumerate((train, evaluate, benchmark, fit, advise, export), start=1):
@@ -36,6 +38,9 @@ for _place, _command in enumerate((train, evaluate, benchmark, fit, advise, expo
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Messages and progress go to standard error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
     handler = _StandardError()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
