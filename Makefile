@@ -22,6 +22,6 @@ lint: install
 
 demo: RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 demo: install
-	$(BIN)/cbm train --env cbm/Fleet-v0 --agent ppo --out $(RUN) > /dev/null
+	$(BIN)/cbm train --env cbm/Fleet-v0 --agent ppo --steps 2.5e6 --out $(RUN) > /dev/null
 	$(BIN)/cbm evaluate --run $(RUN) --baselines --episodes 10000
 	@echo "See the learning curve: $(BIN)/tensorboard --logdir $(RUN)"

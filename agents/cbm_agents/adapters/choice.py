@@ -7,6 +7,10 @@ from cbm_agents.adapters.features import Counts, Features, Levels, Neighbours, R
 from cbm_agents.adapters.shop_visits import Outcomes, ShortestLives
 from cbm_envs.errors import unknown
 
+_SHORT_TRACK = 10  # sections; on more, one stretch a period is too little
+_FEW_JOINT_ACTIONS = 125
+_FEW_LIFE_FEATURES = 200
+
 _REPLACEMENT_FEATURES = {"levels": Levels, "ranked": Ranked, "counts": Counts}
 _REPLACEMENT_ACTIONS = {"from-level": FromLevel, "most-worn": MostWorn}
 
@@ -49,10 +53,15 @@ def default_adapters(model: Any, discrete: bool) -> tuple[str, str]:
             return "levels", "most-worn"
         case "safety_critical":
             entries = model.observation_space().nvec
-            return "levels" if entries.size * entries.max() <= 200 else "outcomes", "srlf"
+            return (
+                "levels" if entries.size * entries.max() <= _FEW_LIFE_FEATURES else "outcomes",
+                "srlf",
+            )
         case "railway":
-            return ("levels", "stretch") if discrete else ("neighbours", "own")
-    return "levels", "joint" if discrete else "own"
+            short = model.n_components <= _SHORT_TRACK
+            return ("levels", "stretch") if discrete or short else ("neighbours", "own")
+    few = len(model.action_names) ** model.n_components <= _FEW_JOINT_ACTIONS
+    return "levels", "joint" if discrete or few else "own"
 
 
 def _alike(model: Any) -> bool:

@@ -40,9 +40,7 @@ class SB3Agent(Learner[Model, S]):
 
     def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
         env_id = getattr(getattr(env, "spec", None), "id", None)
-        for name in reversed(self.tuned_as):
-            settings = tuned_settings(env_id, name) | settings
-        super().__init__(env, seed=seed, **settings)
+        super().__init__(env, seed=seed, **tuned_settings(env_id, *self.tuned_as) | settings)
         features, actions = default_adapters(self.model, self.discrete_only)
         gamma = self.model.discount if self.model.discount < 1 else _UNDISCOUNTED_GAMMA
         self.fill_settings(features=features, actions=actions, gamma=gamma)

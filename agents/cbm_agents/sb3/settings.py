@@ -78,10 +78,13 @@ class DQNSettings(SB3Settings, frozen=True):
     exploration_final_eps: Share = 0.05
 
 
-def tuned_settings(env_id: str | None, agent: str) -> dict[str, Any]:
-    """The shipped settings of an agent: those for every system, then those for this ID."""
-    tuned = _tuned()
-    return {**tuned["default"].get(agent, {}), **tuned.get(env_id or "", {}).get(agent, {})}
+def tuned_settings(env_id: str | None, *agents: str) -> dict[str, Any]:
+    """The shipped settings for an ID under these agent names, layered as tuned.toml describes."""
+    settings: dict[str, Any] = {}
+    for system in ("default", env_id or ""):
+        for agent in ("all", *agents):
+            settings |= _tuned().get(system, {}).get(agent, {})
+    return settings
 
 
 @cache
