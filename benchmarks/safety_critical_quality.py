@@ -38,6 +38,7 @@ def experiment_2() -> None:
         report(name, f"{-result.mean:.4f} ± {result.ci95[1] - result.mean:.4f}", target)
     variants: dict[str, dict[str, Any]] = {
         "defaults": {},
+        "less exploration": {"exploration": 0.05},
         "simple features": {"features": "simple"},
         "zone counts": {"features": "zones"},
         "the paper's method": {"method": "paper"},
@@ -79,7 +80,8 @@ def small_assets() -> None:
 def gap_percent(model: SafetyCriticalModel) -> float:
     env = cbm_envs.make(model)
     exact: Any = make_agent("exact", env).fit()
-    return 100 * (exact.policy_value(make_agent("td-lambda", env).fit()) / exact.exact_value() - 1)
+    value = exact.policy_value(make_agent("td-lambda", env).fit())
+    return 100 * abs(value / exact.exact_value() - 1)
 
 
 def other_assets() -> None:
