@@ -48,8 +48,8 @@ class Source:
 
     def make(self) -> gym.Env[Any, Any]:
         # Gymnasium would import a module named in an ID or in `model`; stored files run no code.
-        if "model" in self.kwargs:
-            raise CbmError("`model` cannot be set here. Choose the system by its ID or its file.")
+        for name in self.kwargs.keys() & {"model", "id"}:
+            raise CbmError(f"`{name}` cannot be set here. Choose the system by its ID or its file.")
         kwargs = dict(self.kwargs)
         if "max_episode_steps" in kwargs:
             from cbm_envs.core import checks

@@ -44,6 +44,16 @@ def fork_each(keys: Keys, indices: NDArray[np.int64]) -> Keys:
     return children
 
 
+@kernel
+def uniform_rows(keys: Keys, count: int) -> NDArray[np.float64]:
+    """The first `count` draws of each key."""
+    draws = np.empty((len(keys), count))
+    for row in range(len(keys)):
+        for index in range(count):
+            draws[row, index] = uniform(keys[row], index)
+    return draws
+
+
 def copy_keys(seed: int | Sequence[int] | None, copies: int) -> Keys:
     """A key for each of `copies` copies.
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cbm_envs.core.memory import require_memory
 from cbm_envs.core.model import Array, Model
-from cbm_envs.core.noise import Keys, copy_keys, fork_each
+from cbm_envs.core.noise import Keys, copy_keys, fork_each, uniform_rows
 from cbm_envs.core.spaces import ActionBuffer, as_batch
 from cbm_envs.errors import CbmError
 
@@ -90,6 +90,10 @@ class Simulator(ABC, Generic[M]):
     @abstractmethod
     def advance(self, actions: Array) -> None:
         """Maintain, then wear: update `state` and `time`, and fill `rewards` and `ledger`."""
+
+    def uniforms(self, count: int) -> Array:
+        """This period's draws, (copy, count), for an `advance` that is written in plain NumPy."""
+        return uniform_rows(fork_each(self.keys, self.time), count)
 
     def details(self) -> dict[str, Array]:
         """Arrays about the last step for `info`, each with a row per copy. The caller copies."""
