@@ -8,7 +8,6 @@ from scipy.sparse import vstack
 
 from cbm_baselines.agent import Exact
 from cbm_baselines.archive import Arrays
-from cbm_baselines.fleet.exact import ExactSettings
 from cbm_baselines.railway.problem import (
     PolicyProblem,
     RailwayProblem,
@@ -18,6 +17,7 @@ from cbm_baselines.railway.problem import (
 from cbm_baselines.railway.wear_step import largest_array
 from cbm_baselines.solvers import solve
 from cbm_baselines.solvers.fixed_policy import actions_of, state_batches
+from cbm_baselines.solvers.settings import ExactSettings
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.memory import require_memory
 from cbm_envs.core.model import Array
@@ -38,14 +38,14 @@ class RailwayExact(Exact[RailwayModel, ExactSettings]):
     def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
         super().__init__(env, seed=seed, **settings)
         require_memory(
-            _BYTES_PER_ENTRY * largest_array(self.model, self.model.levels - 1),
+            _BYTES_PER_ENTRY * largest_array(self.model),
             f"Solving {self.model.n_components:,} sections exactly",
             "Lower n_components, the radius or the levels.",
         )
 
     @property
     def slow(self) -> bool:
-        wear = self.model.n_components * largest_array(self.model, self.model.levels - 1)
+        wear = self.model.n_components * largest_array(self.model)
         return count_choices(self.model) + wear > _QUICK_WORK
 
     def plan(self) -> Arrays:

@@ -67,6 +67,10 @@ def _choose(
     group_cost: float,
     ring: bool,
 ) -> None:
+    """Unroll each row into the places that the window passes, then slide along them.
+
+    A ring's first places come again at the end, so their repairs are fixed beforehand.
+    """
     n, span = levels.shape[1], width - 1
     track, symbols = np.empty(n + span, np.int64), np.empty(n + span, np.int64)
     free, chosen = np.empty(n + span, np.bool_), np.empty(n + span, np.bool_)
@@ -159,11 +163,8 @@ def _slide(
         if free[place]:
             for state in range(states):
                 new = states + state
-                codes[new], shared[new], totals[new, 0] = (
-                    codes[state] + shift,
-                    shared[state],
-                    -np.inf,
-                )
+                codes[new], shared[new] = codes[state] + shift, shared[state]
+                totals[new, 0] = -np.inf
                 for c in range(lanes - counted):
                     totals[new, c + counted] = totals[state, c]
             states *= 2

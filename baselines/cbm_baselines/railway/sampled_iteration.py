@@ -35,6 +35,7 @@ class PlanningSettings(Settings, frozen=True):
             "spread" gives each state its own share of worn sections, from none to two thirds.
         samples: How many states to draw (|Ŝ|); by default 4 a weight, and at least 2,000.
         tolerance: Stop when no weight moves by more than this share of the largest cost (ε).
+            The constant counts by the section.
         max_sweeps: Stop with a warning after this many sweeps.
     """
 
@@ -83,6 +84,7 @@ class SampledIteration:
         states, projection, known = self._sample
         backprojection, settings = Backprojection(model, bonus), self._settings
         scale = max(model.corrective_cost.max(), model.preventive_cost.max(), model.group_cost)
+        scale += max(table.max() for table in bonus.wear) if bonus else 0
         # If constants project onto themselves, their weight can skip to its geometric limit.
         ones = projection.sum(axis=1)
         skips = self._basis.constant and np.allclose(ones, np.eye(1, len(ones)), atol=1e-4)
@@ -98,7 +100,9 @@ class SampledIteration:
                 if not np.abs(weights).max() < 1e100:
                     raise CbmError("The weights diverge. Raise samples, or change the projection.")
                 values = self._basis.values(model, weights)
-                change = np.abs(weights - previous).max()
+                moves = np.abs(weights - previous)
+                moves[0] /= model.n_components if self._basis.constant else 1
+                change = moves.max()
                 if change <= settings.tolerance * scale:
                     break
                 report(sweep / (sweep + 10), f"weights move by {change:.3g}")

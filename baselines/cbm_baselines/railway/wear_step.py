@@ -12,11 +12,11 @@ from cbm_envs.railway import RailwayModel
 from cbm_envs.railway.neighbourhoods import combinations
 
 
-def largest_array(model: RailwayModel, next_levels: int) -> int:
-    """A bound on the entries of an array in `expect`, for values over that many levels."""
+def largest_array(model: RailwayModel) -> int:
+    """A bound on the entries of an array in `expect`, for values over the working levels."""
     n, working = model.n_components, model.levels - 1
     overlap = min(2 * int(model.radius.max()), n)
-    return combinations(next_levels, n) * working**overlap
+    return combinations(working, n + overlap)
 
 
 def laid_along_track(model: RailwayModel) -> list[Floats]:
