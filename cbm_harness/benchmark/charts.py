@@ -1,5 +1,7 @@
 """A benchmark's pictures: the gaps at a glance, and each system's curves and costs."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -28,7 +30,7 @@ _INCOME_COLOURS = (COLOURS[2], COLOURS[0], COLOURS[8])
 def gaps_figure(summary: Summary) -> Figure:
     """A panel for each system, with a bar for each agent, on one scale."""
     boards = summary.boards
-    columns = min(len(boards), 3)
+    columns = math.ceil(math.sqrt(len(boards)))
     grid = [boards[i : i + columns] for i in range(0, len(boards), columns)]
     bars = [max(len(_contenders(board)) for board in row) or 1 for row in grid]
     heights = [0.95 + 0.2 * count for count in bars]

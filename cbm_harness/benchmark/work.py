@@ -10,7 +10,7 @@ from cbm_baselines import Agent
 from cbm_envs.core.noise import derive_seed
 from cbm_envs.core.unwrap import model_of
 from cbm_envs.errors import CbmError
-from cbm_envs.scoring.rollout import evaluate
+from cbm_envs.scoring.rollout import evaluate, quickest_form
 from cbm_harness.benchmark.cells import Cell
 from cbm_harness.benchmark.outcomes import Outcome, Scores
 from cbm_harness.catalog import optimum_bound
@@ -48,18 +48,19 @@ def _bound(cell: Cell) -> Outcome:
 def _scored(cell: Cell, folder: Path) -> Outcome:
     system, agent = cell.system, _trained(cell, folder)
     env, episodes, seed = agent.env, system.episodes, system.evaluation_seed
+    quickest = quickest_form(env, [agent])
     if system.exact_is_quick:  # otherwise `compare` would work the bound out for every cell
         [row] = compare(env, {cell.agent: agent}, episodes=episodes, seed=seed).rows
         result, exact_value = row.result, row.exact_value
     else:
-        result, exact_value = evaluate(agent, env, episodes, seed), agent.exact_value()
+        result, exact_value = evaluate(agent, quickest, episodes, seed), agent.exact_value()
     return Outcome(
         scores=Scores.of(result),
         exact_value=exact_value,
         fit_seconds=agent.fit_seconds,
         curve=read_curve(folder, "eval/score"),
         validations=[
-            (run, count, evaluate(agent, env, count, derive_seed(run, "validation")).mean)
+            (run, count, evaluate(agent, quickest, count, derive_seed(run, "validation")).mean)
             for run, count in cell.validations
         ],
     )
