@@ -1,6 +1,7 @@
 """Read the bytes of a file that a person saved, and turn them into text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from cbm_envs.errors import CbmError, TooLargeError
@@ -56,5 +57,10 @@ def _encoding_of(content: bytes) -> str:
     try:
         content.decode()
     except UnicodeDecodeError:
-        return WINDOWS_CODE_PAGE
+        text = content.decode(errors="replace")
+        damaged = text.count("\ufffd")
+        foreign = len(text) - len(text.encode("ascii", "ignore"))
+        # UTF-8 with a few bad bytes is damaged, and Western words have no long runs of accents.
+        if 2 * damaged > foreign and not re.search(rb"[\x80-\xff]{4}", content):
+            return WINDOWS_CODE_PAGE
     return "utf-8"

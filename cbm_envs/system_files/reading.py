@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import warnings
 from dataclasses import MISSING, fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -12,7 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 from cbm_envs.core import checks
-from cbm_envs.core.decoding import decode, read_bytes
+from cbm_envs.core.decoding import WINDOWS_CODE_PAGE, decode, read_bytes
 from cbm_envs.core.model import Model
 from cbm_envs.errors import CbmError, unknown
 from cbm_envs.system_files.content import FORMAT_VERSION, SystemFile
@@ -30,7 +31,12 @@ def load(path: str | os.PathLike[str], **options: Any) -> gym.Env[Any, Any]:
 
 def read_text(path: Path) -> str:
     content = read_bytes(path, MOST_MEGABYTES, "Let components share their matrices by type.")
-    return decode(content, str(path))[0]
+    text, encoding = decode(content, str(path))
+    if encoding == WINDOWS_CODE_PAGE:
+        warnings.warn(
+            f"{path} was read as {encoding}. If names look wrong, save it as UTF-8.", stacklevel=2
+        )
+    return text
 
 
 def parse(text: str, origin: str, changes: dict[str, Any] | None = None) -> SystemFile:

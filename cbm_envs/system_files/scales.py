@@ -47,7 +47,7 @@ class Cuts:
     """The measurement at which each level after the first begins. The last cut is failure."""
 
     cuts: tuple[float, ...]
-    worse: Direction = "higher"
+    worse: Direction
 
     def __post_init__(self) -> None:
         cuts = _finite("cuts", self.cuts)
@@ -77,7 +77,7 @@ class Wear:
     """Wear is how far a measurement has moved from that of a new component."""
 
     new: float
-    worse: Direction = "higher"
+    worse: Direction
 
     def __post_init__(self) -> None:
         checks.choice("worse", self.worse, _DIRECTIONS)
@@ -95,8 +95,8 @@ def scale_from(table: dict[str, Any]) -> Scale:
     for key in sorted(table.keys() - {*_KINDS, "worse"}):
         raise unknown("key in [condition]", key, [*_KINDS, "worse"])
     kinds = [kind for key, kind in _KINDS.items() if key in table]
-    if len(kinds) != 1 or table.keys() - {field.name for field in fields(kinds[0])}:
-        raise CbmError("[condition] takes ratings, or cuts and worse, or new and worse. Keep one.")
+    if len(kinds) != 1 or table.keys() != {field.name for field in fields(kinds[0])}:
+        raise CbmError("[condition] takes ratings alone, or cuts and worse, or new and worse.")
     return kinds[0](**table)
 
 

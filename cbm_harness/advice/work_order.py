@@ -24,6 +24,7 @@ class Job:
 
     name: str
     condition: str
+    failed: bool
     work: str
     maintain: bool
     forced: bool
@@ -84,6 +85,7 @@ def work_order(agent: Agent[Any, Any], env: AnyEnv, state: State) -> WorkOrder:
         Job(
             name=name,
             condition=state.readings[i],
+            failed=bool(state.failed[i]),
             work=model.work_names[work[0, i]],
             maintain=bool(maintained[0, i]),
             forced=bool(maintained[:, i].all()),

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import gymnasium as gym
 
     from cbm_baselines import Agent
-    from cbm_harness.advice.work_order import WorkOrder
+    from cbm_harness.advice.work_order import Job, WorkOrder
     from cbm_harness.records.log import Log
     from cbm_harness.runs.folder import Run
 
@@ -134,11 +134,8 @@ def _trained(run: "Run", env: "gym.Env[Any, Any]", log: "Log") -> "Agent[Any, An
 
 
 def _print_order(title: str, order: "WorkOrder") -> None:
-    listed = [job for job in order.jobs if job.work != "keep"]
-    rows = [
-        (job.name, job.condition, job.work + " (forced)" * job.forced, f"{job.cost:,.2f}")
-        for job in listed
-    ]
+    listed = [job for job in order.jobs if job.work != "keep" or job.failed]
+    rows = [(job.name, job.condition, _work(job), f"{job.cost:,.2f}") for job in listed]
     rows += [
         (f"({name.replace('_', ' ')})", "", "", f"{cost:,.2f}")
         for name, cost in order.shared_costs.items()
@@ -156,3 +153,7 @@ def _print_order(title: str, order: "WorkOrder") -> None:
         print_line(
             f"Expected saving against only forced work today: {order.expected_saving:z,.2f}."
         )
+
+
+def _work(job: "Job") -> str:
+    return job.work + (" (forced)" if job.forced else " (failed)" * job.failed)

@@ -86,9 +86,4 @@ def _check_outputs(records: Path, out: Path | None, plot: Path | None, overwrite
         if path.is_dir():
             raise CbmError(f"{path} is a folder. Give the name of a file.")
         if not overwrite:
-            try:
-                refuse_existing(path)
-            except CbmError:
-                raise CbmError(
-                    f"{path} already exists. Give another name, or --overwrite."
-                ) from None
+            refuse_existing(path)

@@ -91,7 +91,7 @@ def fit_markov(gaps: Floats, before: Ints, after: Ints, levels: int, period: flo
     moves = (after - before).sum() / steps.sum(dtype=float)
     search = _Search(likelihood, _start(levels, min(max(moves, 1e-12), 0.5)))
     roots, converged = search.best()
-    step, draws = search.matrix(roots), search.matrix(search.draws(roots))
+    step, draws = search.matrix(roots), search.draws(roots)
     known = np.flatnonzero(search.exposure[:-1] > _NEGLIGIBLE_COUNT * np.median(steps))
     assumed = sorted(set(range(levels - 1)) - set(known.tolist()))
     for level in assumed:
@@ -148,20 +148,22 @@ class _Search:
         return np.where(found.x**2 < _NEGLIGIBLE_COUNT, 0, found.x), abs(found.jac).max() < 0.1
 
     def draws(self, roots: Floats) -> Floats:
-        """Two sets of draws from the normal law that the curvature at the maximum gives.
+        """Two sets of step matrices from the normal law that the curvature at the maximum gives.
 
-        The first lets moves that were never seen have a chance. That can only take from the other
-        moves, which would shift their intervals, so the second keeps them at zero.
+        The first is normal in the roots, which gives even a move never seen a chance. It is too
+        sure of a rare jump that two smaller moves could explain, so the second is linearised.
         """
-        # Near zero the curvature can vanish, so it is measured out to a count of about one.
-        small, slope = abs(roots) < 0.5, self._loss(roots)[1]
-        nudges = np.diag(np.where(small, np.copysign(1, roots), 1e-2))
+        # At zero the curvature can vanish, so it is measured out to a count of about one.
+        zero, slope = roots == 0, self._loss(roots)[1]
+        nudges = np.diag(np.where(zero, 1, 1e-2))
         rows = np.array([(self._loss(roots + row)[1] - slope) / row.sum() for row in nudges])
-        curvature = np.where(small | small[:, None], np.diag(np.diag(rows)), (rows + rows.T) / 2)
+        curvature = np.where(zero | zero[:, None], np.diag(np.diag(rows)), (rows + rows.T) / 2)
         curvatures, axes = np.linalg.eigh(curvature)
         spread = axes / np.sqrt(np.maximum(curvatures, 0.25)) @ axes.T
-        drawn = roots + np.random.default_rng(0).standard_normal((_DRAWS, len(roots))) @ spread
-        return np.stack([drawn, drawn * (roots != 0)])
+        errors = np.random.default_rng(0).standard_normal((_DRAWS, len(roots))) @ spread
+        best = self.matrix(roots)
+        linear = np.maximum(best + (self.matrix(roots + 1e-4 * errors) - best) / 1e-4, 0)
+        return np.stack([self.matrix(roots + errors), linear / linear.sum(axis=-1, keepdims=True)])
 
     def _all_roots(self, roots: Floats) -> Floats:
         full = np.tile(self._held, (*roots.shape[:-1], 1, 1))

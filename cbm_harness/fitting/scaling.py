@@ -15,7 +15,7 @@ from cbm_harness.records.log import Log
 from cbm_harness.records.numbers import is_number
 
 MOST_LEVELS = 20
-_USUAL_LEVELS = 6
+_USUAL_LEVELS = 5
 _CLEAR_MAJORITY = 0.6
 _RATING_WORDS = (
     "new", "excellent", "very good", "good", "satisfactory", "fair", "worn", "poor", "very poor",
@@ -41,7 +41,7 @@ def given_ratings(records: Inspections, intervals: Intervals, choices: Choices) 
         worse = choices.worse or _by_majority(intervals.change(places))
         return Ratings(tuple(text.upper() for text in found[:: sign_of(worse)]))
     raise cells.error(
-        cells.texts[0],
+        min(cells.texts, key=lambda text: text.casefold() in _RATING_WORDS),
         f"is a rating in words, like {', '.join(found[:MOST_LEVELS])}. List them from new to "
         "failed, as in --ratings good,fair,failed, or name another column with --condition.",
     )
@@ -66,7 +66,8 @@ def level_scale(values: Floats, intervals: Intervals, choices: Choices, log: Log
                 log.notes.append(f"The worst rating, {end:g}, stands for failed; see --limit.")
             whole = np.isin(distinct, ratings).all()
             return Ratings(ratings) if whole else Cuts(ratings[1:], wear.worse)
-    levels = checks.integer("--levels", choices.levels or _USUAL_LEVELS, 2, MOST_LEVELS)
+    wanted = _USUAL_LEVELS if choices.levels is None else choices.levels
+    levels = checks.integer("--levels", wanted, 2, MOST_LEVELS)
     width = abs(end - new) / (levels - (limit is not None))
     decimals = 2 - math.floor(math.log10(width))
     cuts = [round(new + sign * width * i, decimals) for i in range(1, levels)]

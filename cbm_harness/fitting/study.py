@@ -151,6 +151,9 @@ def _scale(
     if choices.model == "markov":
         scale = given_ratings(records, intervals, choices)
     if scale is None:
+        for text in cells.texts:
+            if text.casefold() == "failed":  # to skip it as missing would hide the failures
+                raise cells.error(text, "stands among numbers. Write the failed reading instead.")
         values = style.read(cells)
         if choices.model == "gamma":
             scale = wear_scale(values, intervals, choices)

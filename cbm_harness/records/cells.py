@@ -27,7 +27,8 @@ def tidy(text: str) -> str:
     """`text` without stray or invisible spaces, and with one spelling of each accent."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-    return " ".join(text.split())
+    spaced = " ".join(text.split())
+    return text if spaced == text else spaced  # no second copy of millions of texts
 
 
 def folded(text: str) -> str:
@@ -94,8 +95,10 @@ class Grid:
                 counts.append(len(cells))
                 width = max(width, len(cells))
                 require_size(origin, len(numbers), len(numbers) * width)
+        written = list(raw)
+        raw.clear()
         tidied: dict[str, int] = defaultdict(count().__next__)
-        recoded = np.array([tidied[tidy(text)] for text in raw], np.int32)
+        recoded = np.fromiter((tidied[tidy(text)] for text in written), np.int32)
         lengths = np.array(counts)
         codes = np.zeros((len(lengths), width), np.int32)
         codes[np.arange(width) < lengths[:, None]] = recoded[np.array(flat)]

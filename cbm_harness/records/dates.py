@@ -1,6 +1,7 @@
 """Read dates in their common spellings, as days. A column has one order of day, month and year."""
 
 import re
+import sys
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -72,7 +73,7 @@ def _split(text: str) -> tuple[str, float]:
     minutes = 60 * hours + int(minute) + float((second or "0").replace(",", ".")) / 60
     if sign:
         minutes -= int(sign + "1") * (60 * int(zone_hours) + int(zone_minutes or 0))
-    return text[: clock.start()], minutes / 1440
+    return sys.intern(text[: clock.start()]), minutes / 1440
 
 
 @lru_cache(maxsize=1024)

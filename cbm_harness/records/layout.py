@@ -46,6 +46,11 @@ def lay_out(table: Table, hints: Hints, group: str | None, log: Log, *, timed: b
     if len(times) > 1 and not (hints.time or hints.condition):
         others = [i for i in free if i not in times]
         return _wide(table, times, columns.get("unit"), others, grouping, log)
+    named = {i: role[0] for i in free if (role := role_of(headings[i]))}
+    if not columns and group is None and list(named.values()) == ["time"] and len(free) > 3:
+        (clock,) = named
+        if len(table.column(clock).texts) == len(table.body):
+            return _column_for_each_unit(table, clock, [i for i in free if i != clock], log)
 
     _guess_columns(table, headings, columns, [i for i in free if used[i]], timed)
     found = ", ".join(
@@ -125,7 +130,8 @@ def _wide(
         if len(named or before) > 1:
             raise CbmError(
                 f"{origin}, row {header_row}: the unit could be "
-                f"{' or '.join(map(table.label, named or before))}. Choose with --unit."
+                f"{' or '.join(map(table.label, named or before))}. Choose with --unit, or correct "
+                "a heading that should be a time."
             )
         unit = next(iter(named or before), None)
     for i in others:
@@ -139,7 +145,7 @@ def _wide(
     naming = "numbered from the top" if unit is None else f"from {table.label(unit)}"
     log.notes.append(f"Read as a wide table: {len(times):,} times across, units {naming}.")
 
-    lines, width = len(table.body), len(times)
+    lines = len(table.body)
     if unit is None:
         numbers = [str(i + 1) for i in range(lines)]
         units = Cells(
@@ -147,13 +153,28 @@ def _wide(
         )
     else:
         units = table.column(unit)
-    spellings = list(dict.fromkeys(times.values()))
-    place = {time: code for code, time in enumerate(spellings)}
-    across = np.array([place[time] for time in times.values()], np.int32)
-    each_time = np.arange(lines).repeat(width)
+    each_time = np.arange(lines).repeat(len(times))
     return Readings(
         units[each_time],
-        Cells(origin, spellings, np.tile(across, lines), np.full(lines * width, header_row)),
+        _across(table, list(times.values())),
         table.column(*times),
         None if grouping is None else table.column(grouping)[each_time],
     )
+
+
+def _column_for_each_unit(table: Table, clock: int, units: list[int], log: Log) -> Readings:
+    log.notes.append(
+        f"Read as a wide table: {len(units):,} units across, time from {table.label(clock)}."
+    )
+    headings, each_unit = table.headings, np.arange(len(table.body)).repeat(len(units))
+    names = _across(table, [headings[i] for i in units])
+    times = table.column(clock)[each_unit]
+    return Readings(names, times, table.column(*units), None, clock=headings[clock])
+
+
+def _across(table: Table, headings: list[str]) -> Cells:
+    """A run of headings, repeated for every line below them."""
+    place = {text: code for code, text in enumerate(dict.fromkeys(headings))}
+    codes = np.tile(np.array([place[text] for text in headings], np.int32), len(table.body))
+    rows = np.full(len(codes), table.grid.rows[table.header])
+    return Cells(table.grid.origin, list(place), codes, rows)

@@ -29,6 +29,11 @@ def is_number(text: str) -> bool:
     return match is not None and any(form.fullmatch(match[2]) for form in _DIGITS.values())
 
 
+def _is_plain(text: str) -> bool:
+    """Digits with at most a point: most of any file, and quick to tell."""
+    return len(text) < 30 and text.isascii() and text.replace(".", "", 1).isdigit()
+
+
 @dataclass(frozen=True)
 class NumberStyle:
     """How to read a number such as 1.234 or 1,234. Any other shows its own decimal mark.
@@ -50,6 +55,8 @@ class NumberStyle:
             return cls("." if declared == "point" else ",", declared=True)
         seen = set()
         for text in texts:
+            if "." in seen and _is_plain(text):
+                continue
             if ("." in text or "," in text) and (match := _NUMBER.fullmatch(text)):
                 marks = [mark for mark, form in _DIGITS.items() if form.fullmatch(match[2])]
                 if len(marks) == 1:
@@ -65,7 +72,11 @@ class NumberStyle:
     def values(self, cells: Cells) -> Floats:
         """The value of each of the cells' distinct texts."""
         values, units = np.empty(len(cells.texts)), {}
+        pointed = self.mark == "." or self.point_is_usual
         for i, text in enumerate(cells.texts):
+            if pointed and _is_plain(text):
+                values[i], units[""] = float(text), text
+                continue
             match = _NUMBER.fullmatch(text)
             if match is None:
                 raise cells.error(text, f"is not a number. {MEND}")

@@ -2,86 +2,100 @@
 
 import io
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import islice
-from typing import Any
+from typing import IO, Any
 
-import openpyxl
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from cbm_envs.errors import CbmError, TooLargeError, unknown
-from cbm_harness.records.cells import MOST_MEGABYTES, MOST_ROWS, Grid, folded, require_size
+from cbm_harness.records.cells import MOST_MEGABYTES, Grid, folded, require_size
 from cbm_harness.records.hints import Hints
 from cbm_harness.records.log import Log
 
-_DAMAGE = (
-    zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, ValueError, TypeError,
-    SyntaxError, RuntimeError,
-)  # fmt: skip
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+_FILLED_CELL = re.compile(rb""" r=["']([A-Z]+)(\d{1,12})["'][^/>]*>""")
+_LIKE_A_THOUSAND = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
 def read_workbook(content: bytes, origin: str, hints: Hints, log: Log) -> Grid:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > MOST_MEGABYTES * 10**6:
-            raise TooLargeError(
-                f"{origin} unpacks to more than {MOST_MEGABYTES} MB. Save the sheet as CSV."
-            )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they concern styles and extensions, not values
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheet = _choose_sheet(book.worksheets, origin, hints.sheet, log)
-            return Grid.gather(origin, _rows(sheet, origin), None)
-    except CbmError:
-        raise
+        _check_size(content, origin)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheet = book.get_sheet_by_name(_sheet_name(book, origin, hints.sheet, log))
+        return Grid.gather(origin, _rows(sheet), None)
     except _DAMAGE as error:
         raise CbmError(
             f"{origin} is damaged or is not an .xlsx workbook ({error}). Save it as .xlsx or CSV."
         ) from error
 
 
-def _choose_sheet(sheets: list[Any], origin: str, wanted: str | None, log: Log) -> Any:
-    for sheet in sheets:
-        sheet.reset_dimensions()  # some programs declare a wrong size, which would cut rows off
+def _check_size(content: bytes, origin: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell far out could use all memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_MEGABYTES * 10**6:
+            raise TooLargeError(
+                f"{origin} unpacks to more than {MOST_MEGABYTES} MB. Save the sheet as CSV."
+            )
+        if not any(name.startswith("xl/") for name in archive.namelist()):
+            raise zipfile.BadZipFile("it has no worksheets")
+        for name in archive.namelist():
+            if "worksheets/" in name:
+                with archive.open(name) as sheet:
+                    rows, columns = _extent(sheet)
+                require_size(f"{origin}, up to its last filled cell,", rows, rows * columns)
+
+
+def _extent(sheet: IO[bytes]) -> tuple[int, int]:
+    rows, letters, rest = 0, set(), b""
+    while chunk := sheet.read(2**20):
+        whole, bracket, rest = (rest + chunk).rpartition(b">")
+        places = _FILLED_CELL.findall(whole + bracket)
+        letters.update(column for column, _ in places)
+        rows = max(rows, max((int(row) for _, row in places), default=0))
+    widths = (sum((c - 64) * 26**i for i, c in enumerate(name[::-1][:9])) for name in letters)
+    return rows, max(widths, default=0)
+
+
+def _sheet_name(book: CalamineWorkbook, origin: str, wanted: str | None, log: Log) -> str:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    if not names:
+        raise CbmError(f"{origin} has no sheet of cells. Give a table with headings and readings.")
     if wanted is not None:
-        known = {str(i): sheet for i, sheet in enumerate(sheets, 1)}
-        known |= {folded(sheet.title): sheet for sheet in sheets}
+        known = {str(i): name for i, name in enumerate(names, 1)} | {folded(n): n for n in names}
         if folded(wanted) not in known:
-            raise unknown("sheet", wanted, [sheet.title for sheet in sheets])
+            raise unknown("sheet", wanted, names)
         return known[folded(wanted)]
-    tables = [s for s in sheets if s.sheet_state == "visible" and _holds_table(s)] or sheets[:1]
+    if len(names) == 1:
+        return names[0]
+    shown = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    tables = [name for name in shown if _holds_table(book.get_sheet_by_name(name))] or names[:1]
     if len(tables) > 1:
-        titles = ", ".join(repr(sheet.title) for sheet in tables)
+        titles = ", ".join(map(repr, tables))
         raise CbmError(f"{origin} has tables on the sheets {titles}. Choose one with --sheet.")
-    if len(sheets) > 1:
-        log.notes.append(f"Read the sheet {tables[0].title!r}. --sheet chooses another.")
+    log.notes.append(f"Read the sheet {tables[0]!r}. --sheet chooses another.")
     return tables[0]
 
 
 def _holds_table(sheet: Any) -> bool:
-    top = islice(sheet.iter_rows(values_only=True), 100)
-    return sum(len(row) - row.count(None) > 1 for row in top) > 1
+    return sum(len(row) - row.count("") > 1 for row in islice(sheet.iter_rows(), 100)) > 1
 
 
-def _rows(sheet: Any, origin: str) -> Iterator[tuple[int, list[str]]]:
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if number > MOST_ROWS:  # empty rows, which the grid would not count
-            require_size(origin, number, 0)
-        cells = list(map(_text, values))
-        while cells and not cells[-1]:
-            cells.pop()
-        yield number, cells
+def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    margin = [""] * sheet.start[1] if sheet.start else []  # columns count from the sheet's edge
+    for number, values in enumerate(sheet.iter_rows(), 1):
+        yield number, margin + list(map(_text, values))
 
 
 def _text(value: Any) -> str:
     if isinstance(value, timedelta):
         value = value / timedelta(hours=1)
     if not isinstance(value, float):
-        return "" if value is None else str(value)
+        return str(value)
     text = repr(value).removesuffix(".0")
     # A stored number is never ambiguous, so it must not look like a thousand.
-    return text + "0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text
+    return text + "0" if _LIKE_A_THOUSAND.fullmatch(text) else text
