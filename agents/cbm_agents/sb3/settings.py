@@ -73,6 +73,7 @@ class DQNSettings(SB3Settings, frozen=True):
     batch_size: PositiveInt = 512
     train_freq: PositiveInt = 1
     gradient_steps: PositiveInt = 1
+    n_steps: PositiveInt = 1
     target_update_interval: PositiveInt = 4000
     exploration_fraction: Annotated[float, Field(gt=0, le=1)] = 0.3
     exploration_final_eps: Share = 0.05
