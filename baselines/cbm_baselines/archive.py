@@ -1,9 +1,11 @@
 """The file that an agent saves: a NumPy .npz of plain arrays with a versioned JSON header.
 
-Nothing in it is pickled. The zip format's checksums reveal truncation and damage.
+Nothing in it is pickled. Kernels index with its arrays, so the header holds a checksum of them.
 """
 
+import hashlib
 import json
+import tokenize
 import zipfile
 import zlib
 from pathlib import Path
@@ -20,10 +22,16 @@ Arrays = dict[str, Array]
 
 FORMAT_VERSION = 1
 _HEADER = "__header__"
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, KeyError, ValueError, TypeError,
+    RuntimeError, MemoryError,
+)  # fmt: skip
 
 
 def write_archive(path: Path, identity: dict[str, Any], arrays: Arrays) -> None:
-    header = json.dumps({"format_version": FORMAT_VERSION, **identity})
+    header = json.dumps(
+        {"format_version": FORMAT_VERSION, "checksum": _checksum(arrays), **identity}
+    )
     with atomic_write(path) as file:
         np.savez(file, allow_pickle=False, **arrays, **{_HEADER: np.array(header)})
 
@@ -47,6 +55,8 @@ def read_archive(path: Path, identity: dict[str, Any]) -> Arrays:
             f"{path} has format version {header['format_version']}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade cbm-envs."
         )
+    if header.get("checksum") != _checksum(arrays):
+        raise CbmError(f"{path} was edited after saving. Restore it, or train again.")
     for name, expected in identity.items():
         if header.get(name) != expected:
             raise CbmError(
@@ -67,18 +77,19 @@ def section(prefix: str, arrays: Arrays) -> Arrays:
     return {name.removeprefix(start): a for name, a in arrays.items() if name.startswith(start)}
 
 
-_DAMAGE = (
-    zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, RuntimeError,
-    MemoryError,
-)  # fmt: skip
+def _checksum(arrays: Arrays) -> str:
+    digest = hashlib.sha256()
+    for name, value in sorted(arrays.items()):
+        array = np.asarray(value)
+        digest.update(f"{name} {array.dtype.str} {array.shape}".encode())
+        digest.update(array.ravel().view(np.uint8).data)
+    return digest.hexdigest()
 
 
 def _read_arrays(path: Path) -> Arrays:
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         require_memory(size, f"Loading {path}", "Use a machine with more memory.")
-        if (damaged := archive.testzip()) is not None:
-            raise zipfile.BadZipFile(f"the checksum of {damaged} is wrong")
         arrays = {}
         for name in archive.namelist():
             with archive.open(name) as member:

@@ -142,7 +142,7 @@ def flip_a_weight(path):
         ("checkpoint.npz", flip_a_weight, "damaged"),
         ("checkpoint.npz", lambda p: rewritten(p, __header__='{"format_version": 2}'), "Upgrade"),
         ("checkpoint.npz", lambda p: rewritten(p, steps=np.array([{}])), "damaged"),
-        ("checkpoint.npz", lambda p: rewritten(p, **{"best/reward_scale": [1, 2]}), "does not fit"),
+        ("checkpoint.npz", lambda p: rewritten(p, steps=[1, 2]), "edited"),
         ("checkpoint.npz", Path.unlink, "--resume"),
     ],
 )
