@@ -69,4 +69,4 @@ if __name__ == "__main__":
             seconds, memory = measure(path, flags, 1_000_000)
             what = f"{name}, {suffix}, a million rows"
             report(what, f"{seconds:.1f} s, {memory:.2f} GB", "30 s, 1 GB")
-            report(f"{what} against a quarter of them", f"{seconds / quarter:.1f}x", "about 4x")
+            report(f"{what} against a quarter of them", f"{seconds / quarter:.1f}x", "at most 4x")
