@@ -50,7 +50,8 @@ def _check_size(content: bytes, origin: str) -> None:
 
 
 def _extent(sheet: IO[bytes]) -> tuple[int, int]:
-    rows, letters, rest = 0, set(), b""
+    letters: set[bytes] = set()
+    rows, rest = 0, b""
     while chunk := sheet.read(2**20):
         whole, bracket, rest = (rest + chunk).rpartition(b">")
         places = _FILLED_CELL.findall(whole + bracket)
