@@ -139,6 +139,8 @@ def fitted_baselines(
         if isinstance(agent, CbmError):
             logger.info("Leaving out %s. %s", name, str(agent).split(". ")[0] + ".")
         elif name not in skip and not (quick and agent.slow):
+            if agent.slow:
+                logger.info("Planning %s will take a while. --agent names fewer agents.", name)
             agents[name] = agent.fit()
     return agents
 

@@ -32,8 +32,12 @@ _app = App(
     suppress_keyboard_interrupt=False,
 )
 _app.command(list_all, name="list", sort_key=0)
-for _place, _command in enumerate((train, evaluate, benchmark, fit, advise, export), start=1):
-    _app.command(_command, sort_key=_place)
+_app.command(train, sort_key=1)
+_app.command(evaluate, sort_key=2)
+_app.command(benchmark, sort_key=3)
+_app.command(fit, sort_key=4)
+_app.command(advise, sort_key=5)
+_app.command(export, sort_key=6)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
