@@ -1,6 +1,7 @@
 """Score several agents on the same episodes, and measure each against the optimum."""
 
 import logging
+import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from cbm_baselines import Agent, Exact
 from cbm_baselines.progress import progress
 from cbm_envs.core.model import Criterion
-from cbm_envs.core.unwrap import AnyEnv, model_of
+from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
 from cbm_envs.errors import CbmError
 from cbm_envs.scoring.policy import Policy
 from cbm_envs.scoring.result import Estimate, Result
@@ -113,6 +114,7 @@ def compare(
             results[name] = evaluate(agent, scored_on, episodes, seed)
             values[name] = _exact_value(agent, env, solver)
 
+    _warn_if_cut_short(env)
     bound_of = optimum_bound(model_of(env).family)
     out_of_reach = optimal is None and (solver is None or solver.slow)
     bound = bound_of(env) if bound_of and out_of_reach else None
@@ -148,6 +150,16 @@ def fitted_baselines(
 def default_episodes(env: AnyEnv) -> int:
     """Fewer for undiscounted systems, whose episodes are long and vary little."""
     return 1000 if model_of(env).criterion == "discounted" else 100
+
+
+def _warn_if_cut_short(env: AnyEnv) -> None:
+    discount, horizon = model_of(env).discount, horizon_of(env)
+    if discount < 1 and (beyond := discount**horizon) > 0.05:
+        logger.warning(
+            "Episodes of %d steps leave out about %.0f%% of the discounted value. "
+            "For scores that cover it, set max_episode_steps=%d.",
+            horizon, 100 * beyond, math.ceil(math.log(0.005, discount)),
+        )  # fmt: skip
 
 
 def _planned_for(agent: Policy, env: AnyEnv) -> bool:

@@ -61,6 +61,7 @@ class Learner(Agent[M, L]):
     """
 
     settings_type: ClassVar[type[Settings]] = LearnerSettings
+    tied_to_model = False
     longest_slice: ClassVar[int] = 50_000
 
     def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:

@@ -1,5 +1,6 @@
 """The one interface of planners, rules and learners."""
 
+import math
 import os
 import time
 from abc import ABC, abstractmethod
@@ -36,6 +37,10 @@ class Settings(pydantic.BaseModel, frozen=True, extra="forbid", allow_inf_nan=Fa
             name = str(first["loc"][0])
             raise CbmError(f"Cannot use {name}={given.get(name)!r}: {reason}.") from None
 
+    def suited_to(self, model: Model) -> Self:
+        """These settings, with any default that depends on the model filled in."""
+        return self
+
 
 M = TypeVar("M", bound=Model)
 S = TypeVar("S", bound=Settings)
@@ -52,18 +57,20 @@ class Agent(ABC, Generic[M, S]):
         settings_type: The agent's settings.
         stationary: Whether the action depends on the observation alone, with no clock or chance.
         symmetric: Whether it treats identical components alike, wherever they stand.
+        tied_to_model: Whether what it saves holds only for the parameters it was fitted on.
         fit_seconds: The time spent planning or training.
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
     stationary: ClassVar[bool] = True
     symmetric: ClassVar[bool] = False
+    tied_to_model: ClassVar[bool] = True
 
     def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
         self.env = env
         self.model: M = model_of(env)  # type: ignore[assignment]
         self.seed = checks.integer("seed", seed, low=0)
-        self.settings: S = self.settings_type.parse(settings)  # type: ignore[assignment]
+        self.settings: S = self.settings_type.parse(settings).suited_to(self.model)  # type: ignore[assignment]
         self.tables: Arrays = {}
         self.fit_seconds = 0.0
         self._observation_space = self.model.observation_space()
@@ -126,11 +133,20 @@ class Agent(ABC, Generic[M, S]):
         """Write what `fit` found to one file of plain arrays, atomically."""
         self._require_fitted()
         arrays = self.snapshot() | {"fit_seconds": np.array(self.fit_seconds)}
-        write_archive(Path(path), self._identity(), arrays)
+        facts = self._identity() | {"parameters": self.model.fingerprint()}
+        write_archive(Path(path), facts, arrays)
 
     def load(self, path: str | os.PathLike[str]) -> Self:
         """Take the place of `fit` with a file saved for the same kind of agent and system."""
-        arrays = read_archive(Path(path), self._identity())
+        facts, arrays = read_archive(Path(path))
+        differing = _differences(facts, self._identity())
+        if self.tied_to_model:
+            differing += _differences(facts.get("parameters", {}), self.model.fingerprint())
+        if differing:
+            raise CbmError(
+                f"{path} was saved for another {differing[0]}. "
+                "Load it with the agent and the system that it was saved with."
+            )
         try:
             self.fit_seconds = float(arrays.pop("fit_seconds"))
             self.restore(arrays)
@@ -176,6 +192,15 @@ class Exact(Agent[M, S]):
 
         It does not need `fit`.
         """
+
+
+def _differences(saved: dict[str, Any], own: dict[str, Any]) -> list[str]:
+    """The names under which both have a value, and those differ by more than rounding."""
+
+    def agree(a: Any, b: Any) -> bool:
+        return math.isclose(a, b) if isinstance(a, float) and isinstance(b, float) else a == b
+
+    return [name for name in own if name in saved and not agree(saved[name], own[name])]
 
 
 def _outline(space: Any) -> list[Any]:

@@ -28,16 +28,14 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-def write_archive(path: Path, identity: dict[str, Any], arrays: Arrays) -> None:
-    header = json.dumps(
-        {"format_version": FORMAT_VERSION, "checksum": _checksum(arrays), **identity}
-    )
+def write_archive(path: Path, facts: dict[str, Any], arrays: Arrays) -> None:
+    header = json.dumps({"format_version": FORMAT_VERSION, "checksum": _checksum(arrays), **facts})
     with atomic_write(path) as file:
         np.savez(file, allow_pickle=False, **arrays, **{_HEADER: np.array(header)})
 
 
-def read_archive(path: Path, identity: dict[str, Any]) -> Arrays:
-    """The arrays in `path`, provided that its header agrees with `identity`."""
+def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:
+    """The facts and the arrays that were written to `path`."""
     try:
         arrays = _read_arrays(path)
         header = json.loads(arrays.pop(_HEADER).item())
@@ -57,13 +55,7 @@ def read_archive(path: Path, identity: dict[str, Any]) -> Arrays:
         )
     if header.get("checksum") != _checksum(arrays):
         raise CbmError(f"{path} was edited after saving. Restore it, or train again.")
-    for name, expected in identity.items():
-        if header.get(name) != expected:
-            raise CbmError(
-                f"{path} was saved for another {name}. "
-                "Load it with the agent and the system that it was saved with."
-            )
-    return arrays
+    return header, arrays
 
 
 def prefixed(prefix: str, arrays: Arrays) -> Arrays:

@@ -88,6 +88,15 @@ class Model(ABC):
         """Whether both models have the same parameters."""
         return _equal(self, other)
 
+    def fingerprint(self) -> dict[str, Any]:
+        """Each parameter in brief, as JSON: a text as it is, numbers as one weighted sum."""
+        found = {field.name: getattr(self, field.name) for field in fields(self)}
+        del found["names"]
+        return {
+            name: value if value is None or isinstance(value, str) else _weighted_sum(value)
+            for name, value in found.items()
+        }
+
     def _store(self, **validated: Any) -> None:
         for field, value in validated.items():
             object.__setattr__(self, field, value)
@@ -102,6 +111,18 @@ def _equal(a: Any, b: Any) -> bool:
     if isinstance(a, tuple) and isinstance(b, tuple):
         return len(a) == len(b) and all(map(_equal, a, b))
     return bool(np.array_equal(a, b))
+
+
+def _weighted_sum(value: Any) -> float:
+    """Every position has its own weight, so that moving a number changes the sum."""
+    if isinstance(value, tuple):
+        distinct = {id(part): part for part in value}
+        sums = {key: _weighted_sum(part) for key, part in distinct.items()}
+        value = [sums[id(part)] for part in value]
+    numbers = np.ravel(value)
+    if numbers.dtype.kind not in "biuf":
+        return 0.0
+    return float(numbers @ (2 + np.sin(np.arange(numbers.size))))
 
 
 def binary_masks(keep: Array, replace: Array) -> NDArray[np.bool_]:

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from cbm_envs.core import checks
+from cbm_envs.errors import CbmError
 from cbm_envs.safety_critical.model import ActionKind, SafetyCriticalModel, StepKind
 
 
@@ -33,13 +34,19 @@ class _Experiment:
         actions: ActionKind = "subset",
         names: Sequence[str] | None = None,
     ) -> SafetyCriticalModel:
-        lifetimes = self.lifetimes if lifetimes is None else lifetimes
-        prices = self.prices if prices is None else prices
         if emergency_prob is None and emergency_gaps is None:
             emergency_prob = self.emergency_prob
         n = checks.component_count(
             n_components, len(self.lifetimes), lifetimes=lifetimes, prices=prices, names=names
         )
+        lacking = [k for k, v in {"lifetimes": lifetimes, "prices": prices}.items() if v is None]
+        if lacking and n != len(self.lifetimes):
+            raise CbmError(
+                f"The default {' and '.join(lacking)} are for {len(self.lifetimes)} parts, "
+                f"not {n}. Give your own: one number for all, or one each."
+            )
+        lifetimes = self.lifetimes if lifetimes is None else lifetimes
+        prices = self.prices if prices is None else prices
         each: Any = checks.per_component("lifetimes", lifetimes, n, positive=True)
         return SafetyCriticalModel(
             lifetimes=each,

@@ -80,3 +80,26 @@ def test_the_best_policy_acts_and_the_latest_trains_on(keep_best, level, tmp_pat
     loaded = Forgetful(env).load(tmp_path / "agent.npz")
     assert agent.tables["level"] == loaded.tables["level"] == level
     assert loaded.snapshot()["latest/level"] == 1
+
+
+def test_a_planner_does_not_load_for_other_parameters(tmp_path):
+    def exact(**kwargs):
+        return make_agent("exact", gym.make("cbm/Fleet-v0", **kwargs))
+
+    exact(preventive_cost=[1, 2]).fit().save(tmp_path / "agent.npz")
+    exact(preventive_cost=[1, 2], names=["a", "b"]).load(tmp_path / "agent.npz")
+    with pytest.raises(CbmError, match="another preventive_cost"):
+        exact(preventive_cost=[2, 1]).load(tmp_path / "agent.npz")
+
+
+@pytest.mark.parametrize("env_id", SMALL)
+def test_a_policy_that_draws_at_random_has_no_policy_value(env_id):
+    env = gym.make(env_id, **SMALL[env_id])
+    with pytest.raises(CbmError, match="draws at random"):
+        make_agent("exact", env).policy_value(make_agent("random", env))
+
+
+def test_the_optimum_does_not_depend_on_the_unit_of_cost():
+    costs = {"preventive_cost": 200e-6, "corrective_cost": 1000e-6, "setup_cost": 800e-6}
+    exact = make_agent("exact", gym.make("cbm/Fleet-v0", **costs)).fit()
+    assert exact.exact_value() * 1e6 == pytest.approx(-11253.394, abs=0.01)

@@ -21,7 +21,7 @@ VARIANTS = [
     tuple(case)
     for path in sorted(Path(__file__).parents[1].glob("*/variants.json"))
     for case in json.loads(path.read_text())
-]
+] + [("cbm/KOutOfN-v0", {"instance_seed": 1})]
 
 
 def visited(env, count=30):

@@ -91,9 +91,21 @@ def test_the_episode_length_is_read_through_wrappers(env):
     assert 0.95 ** evaluate(worn, env.unwrapped, 2).horizon < 1e-4
 
 
+def test_bundles_of_environments_are_read_too(env):
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    options = {"n_components": 4, "max_episode_steps": 30}
+    bundles = [gym.make_vec("cbm/Fleet-v0", 1, mode, **options) for mode in ("sync", "async")]
+    bundles += [DummyVecEnv([lambda: env])]
+    bundles += [cbm_envs.SB3VecEnv(gym.make_vec("cbm/Fleet-v0", 2, **options))]
+    for bundle in bundles:
+        assert evaluate(worn, bundle, 3).mean == evaluate(worn, env, 3).mean
+        bundle.close()
+
+
 def test_what_cannot_be_scored_is_refused(env):
     for wrapped in (gym.wrappers.FlattenObservation(env), gym.make("CartPole-v1")):
-        with pytest.raises(CbmError, match=r"bypassed|not a cbm-envs"):
+        with pytest.raises(CbmError, match=r"bypassed|Cannot read a cbm-envs"):
             evaluate(worn, wrapped)
     with pytest.raises(CbmError, match="Cannot score"):
         evaluate("exact", env)

@@ -112,3 +112,9 @@ def test_the_scripts_equal_the_commands(cbm):
     run([sys.executable, ROOT / "train.py", *SMALL.split(), "--agent", "cw-mdp", "--out", "run"])
     line = "--run run --json --episodes 5"
     assert run([sys.executable, ROOT / "evaluate.py", *line.split()]) == cbm(f"evaluate {line}").out
+
+
+def test_episodes_too_short_for_the_discount_are_pointed_out(cbm):
+    line = f"evaluate --agent run-to-failure --episodes 2 {SMALL}"
+    assert "max_episode_steps=528" in cbm(f"{line} discount=0.99").err
+    assert cbm(line).err == ""

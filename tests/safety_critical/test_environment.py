@@ -124,7 +124,7 @@ def test_the_engine_has_the_papers_parts():
         ({"lifetimes": [10, 2.5]}, r"lifetimes\[1\] must be a whole number"),
         ({"lifetimes": [10, 1e30]}, r"lifetimes\[1\] must be above 0 and at most"),
         ({"lifetimes": ["a", "b"]}, "lifetimes must be numeric"),
-        ({"lifetimes": [5, 6, 7]}, "lifetimes gives 3, prices gives 2"),
+        ({"lifetimes": [5, 6, 7]}, "prices are for 2 parts, not 3"),
         ({"lifetimes": [], "prices": []}, "at least 1"),
         ({"prices": [1, -2]}, r"prices\[1\] must be finite and at least 0"),
         ({"visit_cost": np.nan}, "visit_cost must be finite"),

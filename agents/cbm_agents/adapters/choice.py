@@ -51,6 +51,8 @@ def default_adapters(model: Any, discrete: bool) -> tuple[str, str]:
             return "ranked", "most-worn"
         case "k_out_of_n" if discrete:
             return "levels", "most-worn"
+        case "fleet" | "k_out_of_n":
+            return "levels", "own"
         case "safety_critical":
             entries = model.observation_space().nvec
             return (

@@ -7,6 +7,7 @@ import numpy as np
 from cbm_baselines.solvers.problem import Problem
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.model import Array, Model
+from cbm_envs.errors import CbmError
 from cbm_envs.scoring.policy import Policy, start_episodes
 
 _ENTRIES_PER_BATCH = 2**20
@@ -34,6 +35,11 @@ class FixedPolicy(Problem):
 
 def actions_of(policy: Policy, model: Model, observations: Array) -> Array:
     """What a stationary policy does for a batch of observations."""
+    if not getattr(policy, "stationary", True):
+        raise CbmError(
+            f"{type(policy).__name__} has a clock or draws at random, so its actions do not follow "
+            "from the state. Ask its own exact_value(), or score it with cbm_envs.evaluate."
+        )
     act = start_episodes(policy, model, np.zeros(len(observations), np.uint64))
     return np.asarray(act(observations))
 
