@@ -30,6 +30,8 @@ def load(path: str | os.PathLike[str], **options: Any) -> gym.Env[Any, Any]:
 
 
 def read_text(path: Path) -> str:
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        raise CbmError(f"{path} is a table, not a system file. Make one with: cbm fit {path}")
     content = read_bytes(path, MOST_MEGABYTES, "Let components share their matrices by type.")
     text, encoding = decode(content, str(path))
     if encoding == WINDOWS_CODE_PAGE:
@@ -78,7 +80,7 @@ def _system_file(document: dict[str, Any], changes: dict[str, Any]) -> SystemFil
                 return value
         if (default := class_fields[field_of(key)].default) is MISSING:
             raise CbmError(
-                f"{key} is missing{owner}. {(keys.system | keys.component)[key]} Add it."
+                f"{key} is missing{owner}. Add it: {(keys.system | keys.component)[key]}"
             )
         return default
 

@@ -21,6 +21,8 @@ from cbm_harness.records.log import Log
 
 _NAMES_LISTED = 8
 _FAILED_WORDS = ("failed", "expired")
+_USED_WORDS = {"age", "used", "since", "run", "elapsed", "consumed", "csn", "tsn"}
+_LEFT_WORDS = {"remaining", "left", "rul"}
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,16 @@ def read_state(
     if model.family == "k_out_of_n" and model.observe != "age" and _is_wear(model, scale, records):
         wear = np.where(failed, model.failure_limit, 0)
         measured = records.style.read(cells[stated])
-        wear[stated] = scale.wear_at(measured) if isinstance(scale, Wear) else measured
+        if isinstance(scale, Wear):
+            log.notes.append(f"{records.quantity!r} is read on the system file's condition scale.")
+            measured = scale.wear_at(measured)
+            if _heading_words(records) & {"wear", "age"} and scale.wear_at(np.zeros(1))[0] > 0:
+                raise CbmError(
+                    f"{cells.origin}: this system's readings are measurements that do not start "
+                    f"at 0, and {records.quantity!r} looks like something else. Give the "
+                    "measurements, under another heading."
+                )
+        wear[stated] = measured
         _require(cells, wear >= 0, "is negative, and wear cannot be.")
         # Subtracting the new reading must not leave one at the limit a hair short of it.
         levels = np.minimum(np.floor(wear / model.failure_limit * last + 1e-9), last).astype(
@@ -180,10 +191,19 @@ def _ages(cells: Cells, values: Floats, last: Ints, log: Log) -> Floats:
 def _lives(records: Inspections, cells: Cells, lifetimes: Ints, log: Log) -> Floats:
     values = records.style.read(cells)
     _require(cells, (values >= 0) & (values <= lifetimes), "is not from 0 to that part's lifetime.")
-    if {"age", "used"} & set(re.findall(r"[a-z]+", folded(records.quantity))):
+    words = _heading_words(records)
+    if words & _USED_WORDS and not words & _LEFT_WORDS:
         log.notes.append(f"Remaining life is the lifetime less {records.quantity!r}.")
-        values = lifetimes - values
+        return np.floor(lifetimes - values)
+    if not words & _LEFT_WORDS:
+        log.warnings.append(
+            f"{records.quantity!r} is read as remaining life. If it is life used, head it 'age'."
+        )
     return np.floor(values)
+
+
+def _heading_words(records: Inspections) -> set[str]:
+    return set(re.findall(r"[a-z]+", folded(records.quantity)))
 
 
 def _require(cells: Cells, good: Array, problem: str) -> None:

@@ -80,6 +80,8 @@ def _split(text: str) -> tuple[str, float]:
 def _days(text: str) -> dict[DateOrder, int]:
     """The day that this text means under each order that it allows."""
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", _WEEKDAY.sub("", text.casefold().lstrip("'")))
+    if quarter := re.fullmatch(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ](\d{4})", text):
+        text = f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]) - 2}"
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         text = "-".join(compact.groups())
     words = re.split(r"[-/., 年月]+", text.rstrip(".日"))

@@ -135,6 +135,8 @@ def _times(readings: Readings, style: NumberStyle, hints: Hints) -> tuple[Floats
     if len(dates) == len(sample) or sum(not is_number(text) for text in dates) > len(sample) / 2:
         return read_dates(cells, hints.dates), True
     for text in cells.texts:
+        if re.fullmatch(r"[^\W\d]{3,}-\d\d", text) and is_date(f"1-{text}"):
+            raise cells.error(text, "could end in a day or a year. Write the whole year.")
         if not is_number(text):
             kind = "is a date among numbers" if is_date(text) else "is neither a number nor a date"
             raise cells.error(text, f"{kind}. Correct it, or name the time column with --time.")

@@ -1,6 +1,7 @@
 """Work out which columns hold what, and lay a long or a wide table out as single readings."""
 
 from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -47,10 +48,13 @@ def lay_out(table: Table, hints: Hints, group: str | None, log: Log, *, timed: b
         others = [i for i in free if i not in times]
         return _wide(table, times, columns.get("unit"), others, grouping, log)
     named = {i: role[0] for i in free if (role := role_of(headings[i]))}
-    if not columns and group is None and list(named.values()) == ["time"] and len(free) > 3:
-        (clock,) = named
-        if len(table.column(clock).texts) == len(table.body):
-            return _column_for_each_unit(table, clock, [i for i in free if i != clock], log)
+    clocks = [columns["time"]] if hints.time else [i for i in named if named[i] == "time"]
+    if len(clocks) == 1 and not (hints.unit or group):
+        units = [i for i in (*free, *columns.values()) if i != clocks[0]]
+        alone = timed and len(units) == 1 and named.get(units[0]) != "unit"
+        several = len(units) > 1 and not hints.condition and named.keys() <= set(clocks)
+        if (alone or several) and _stand_side_by_side(table, clocks[0], units, bool(hints.time)):
+            return _column_for_each_unit(table, clocks[0], units, log)
 
     _guess_columns(table, headings, columns, [i for i in free if used[i]], timed)
     found = ", ".join(
@@ -65,6 +69,27 @@ def lay_out(table: Table, hints: Hints, group: str | None, log: Log, *, timed: b
         None if grouping is None else table.column(grouping),
         headings[columns["condition"]] or "condition",
         headings[columns["time"]] or "time" if "time" in columns else "time",
+    )
+
+
+def _stand_side_by_side(table: Table, clock: int, others: list[int], told: bool) -> bool:
+    """Whether each line is one time and each other column a unit. Two could be a long table."""
+    if len(table.column(clock).texts) < len(table.body):
+        return False
+    if len(others) != 2:
+        return True
+    first, second = (set(table.column(i).texts) - {""} for i in others)
+    if not all(map(is_number, first | second)):
+        return bool(first & second) and (told or _ask_for_flags(table, clock, others))
+    could_name_units = any(all(map(str.isdecimal, texts)) for texts in (first, second))
+    return told or not could_name_units or _ask_for_flags(table, clock, others)
+
+
+def _ask_for_flags(table: Table, clock: int, others: list[int]) -> NoReturn:
+    raise CbmError(
+        f"{table.grid.origin}, row {table.grid.rows[table.header]}: "
+        f"{' and '.join(map(table.label, others))} could be two units, or a unit and its "
+        f"condition. For two units give --time {table.label(clock)}; otherwise give --unit."
     )
 
 
@@ -164,7 +189,8 @@ def _wide(
 
 def _column_for_each_unit(table: Table, clock: int, units: list[int], log: Log) -> Readings:
     log.notes.append(
-        f"Read as a wide table: {len(units):,} units across, time from {table.label(clock)}."
+        f"Read as a wide table: {len(units):,} unit{'s' * (len(units) > 1)} across, "
+        f"time from {table.label(clock)}."
     )
     headings, each_unit = table.headings, np.arange(len(table.body)).repeat(len(units))
     names = _across(table, [headings[i] for i in units])

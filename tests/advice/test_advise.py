@@ -82,6 +82,17 @@ def test_the_optimum_does_more_than_is_forced_in_each_example(cbm, system):
     assert order["cost_today"] > order["forced_cost_today"] and order["expected_saving"] > 0
 
 
+def test_a_heading_that_leaves_the_reading_in_doubt_is_not_taken_in_silence(cbm):
+    Path("state.csv").write_text("name,wear\nNorth,0.3\nMiddle,0.5\nSouth,1")
+    assert (
+        "do not start at 0"
+        in cbm(f"advise --system {SYSTEMS}/k-out-of-n.toml --state state.csv").err
+    )
+    Path("state.csv").write_text("part,reading\nFan disc,9\nTurbine disc,1\nAir seal,3")
+    done = cbm(f"advise --system {SYSTEMS}/safety-critical.toml --state state.csv")
+    assert "read as remaining life" in done.err
+
+
 def test_a_failed_component_that_is_left_in_place_is_shown(cbm):
     Path("state.csv").write_text("name,wall\nNorth,12\nMiddle,12\nSouth,7")
     line = f"advise --system {SYSTEMS}/k-out-of-n.toml --state state.csv"
@@ -95,7 +106,8 @@ def test_readings_become_observations(tmp_path):
     ages = "name,age | North,2 | Middle,99 | South,failed"
     assert observed(tmp_path, "k-out-of-n", ages, bare=True, observe="age") == [2, 15, 16]
     used = "part,age | Fan disc,10 | Turbine disc,new | Air seal,12"
-    assert observed(tmp_path, "safety-critical", used) == [20, 20, 0, 1]
+    for rows in (used, used.replace("age", "cycles since new")):
+        assert observed(tmp_path, "safety-critical", rows) == [20, 20, 0, 1]
     assert observed(tmp_path, "safety-critical", used, {"time_left": 5}, contract=9)[-1] == 5
     history = "unit,day,level | Duty pump,9,1 | Duty pump,2,3 | Assist pump,4,2 | Old pump,1,3"
     assert observed(tmp_path, "pumps", history, bare=True) == [1, 2]

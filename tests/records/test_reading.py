@@ -248,3 +248,20 @@ def test_damage_gives_readings_or_a_message_but_no_crash(read, damage):
         assert 1 <= len(read(bytes(content))) <= 12
     except CbmError as error:
         assert "records" in str(error)
+
+
+def test_one_or_two_units_side_by_side(read):
+    assert read("Hours,Wear\n0,0\n5,0.5") == [("wear", 0, 0), ("wear", 5, 0.5)]
+    assert read("Hours,A,B\n0,0,0.1\n5,0.5,2")[1:3] == [("a", 5, 0.5), ("b", 0, 0.1)]
+    whole = "Hours,A,B\n0,1,1\n5,1,3"
+    with pytest.raises(CbmError, match="could be two units"):
+        read(whole)
+    assert read(whole, time="Hours") == [("a", 0, 1), ("a", 5, 1), ("b", 0, 1), ("b", 5, 3)]
+    assert read(whole, unit="A") == [("1", 0, 1), ("1", 5, 3)]
+
+
+def test_quarters_are_read_and_a_short_year_after_a_month_is_not_guessed(read):
+    days = [time for _, time, _ in read("unit,date,wear\na,2020 Q1,0\na,Q4-2020,1")]
+    assert days == [date(2020, 1, 1).toordinal(), date(2020, 10, 1).toordinal()]
+    with pytest.raises(CbmError, match="a day or a year"):
+        read("unit,date,wear\na,Jan-20,0\na,Feb-20,1")
