@@ -4,39 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from cbm_baselines.agent import Agent, Settings
+from cbm_baselines.agent import Settings
+from cbm_baselines.drawing_agent import DrawingAgent
 from cbm_envs.core.checks import Ints
 from cbm_envs.core.jit import kernel
 from cbm_envs.core.model import Array, Model
-from cbm_envs.core.noise import Keys, copy_keys, derive_seed, fork, uniform
+from cbm_envs.core.noise import Keys, fork, uniform
 from cbm_envs.core.unwrap import AnyEnv
 
 
-class RandomAgent(Agent[Model, Settings]):
+class RandomAgent(DrawingAgent[Model, Settings]):
     """Draws each entry of the action uniformly from those that the masks allow."""
 
-    stationary = False
+    draws = "random actions"
     counts_steps = False
 
     def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
         super().__init__(env, seed=seed, **settings)
-        self._own_key = copy_keys(derive_seed(seed, "random actions"), 1)
-        self._rng = np.random.default_rng(self._own_key)
         self._action_space = self.model.action_space()
 
     def initial_state(self, keys: Keys) -> Keys:
         """A stream of draws for each episode, apart from the episode's wear noise."""
         return keys ^ self._own_key
 
-    def act(self, observations: Array) -> Array:
-        return self.decide(observations, None, None, True)[0]
-
     def decide(
         self, observations: Array, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[Array, Any]:
         rows = len(observations)
         if state is None:
-            state = self._rng.integers(2**64, size=rows, dtype=np.uint64)
+            state = self._fresh_keys(rows)
         keys = np.array(state, np.uint64).reshape(rows)
         masks = self.model.action_masks(observations)
         choices = _draw(masks.reshape(rows, -1, len(self.model.action_names)), keys)

@@ -7,13 +7,14 @@ from pydantic import Field
 
 from cbm_baselines.agent import Agent, Settings
 from cbm_baselines.archive import Arrays
+from cbm_baselines.drawing_agent import DrawingAgent
 from cbm_baselines.pumps.schedule_values import schedule_values, within_reach
 from cbm_baselines.search import best_candidate
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
 from cbm_envs.core.model import Array
-from cbm_envs.core.noise import Keys, copy_keys, derive_seed, fork, uniform
-from cbm_envs.core.unwrap import AnyEnv, horizon_of
+from cbm_envs.core.noise import Keys, copy_keys, fork, uniform
+from cbm_envs.core.unwrap import horizon_of
 from cbm_envs.errors import CbmError
 from cbm_envs.pumps import MultiStateModel
 from cbm_envs.scoring.policy import Actor
@@ -36,7 +37,7 @@ class ScheduledSettings(Settings, frozen=True):
     interval: int | None = Field(None, ge=1, le=2**62)
 
 
-class Scheduled(Agent[MultiStateModel, ScheduledSettings]):
+class Scheduled(DrawingAgent[MultiStateModel, ScheduledSettings]):
     """Every `interval` steps, each working component stops until preventive work on it has ended.
 
     The calendar heeds neither wear nor the failures in between. The end of work on a component
@@ -48,12 +49,7 @@ class Scheduled(Agent[MultiStateModel, ScheduledSettings]):
     """
 
     settings_type = ScheduledSettings
-    stationary = False
-
-    def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
-        super().__init__(env, seed=seed, **settings)
-        self._own_key = copy_keys(derive_seed(seed, "work durations"), 1)
-        self._rng = np.random.default_rng(self._own_key)
+    draws = "work durations"
 
     @property
     def interval(self) -> int:
@@ -85,15 +81,12 @@ class Scheduled(Agent[MultiStateModel, ScheduledSettings]):
         state[:, _KEY] = (keys ^ self._own_key).view(np.int64)
         return state
 
-    def act(self, observations: Array) -> Array:
-        return self.decide(observations, None, None, True)[0]
-
     def decide(
         self, observations: Array, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[Array, Any]:
         rows = len(observations)
         if state is None:
-            state = self.initial_state(self._rng.integers(2**64, size=rows, dtype=np.uint64))
+            state = self.initial_state(self._fresh_keys(rows))
         state = np.array(state, np.int64)
         if state.shape != (shape := (rows, _JOBS + self.model.n_components)):
             raise CbmError(
