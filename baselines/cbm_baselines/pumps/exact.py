@@ -11,8 +11,9 @@ from cbm_baselines.archive import Arrays
 from cbm_baselines.pumps.factors import Factors, component_sizes, factorise
 from cbm_baselines.pumps.problem import MultiStateProblem, problem_bytes
 from cbm_baselines.solvers.fixed_policy import actions_of, state_batches
+from cbm_baselines.solvers.level_grid import LevelGrid
 from cbm_baselines.solvers.settings import ExactSettings
-from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.checks import Floats
 from cbm_envs.core.memory import readable, require_memory
 from cbm_envs.core.model import Array
 from cbm_envs.core.unwrap import AnyEnv
@@ -43,8 +44,8 @@ class PumpsExact(Exact[MultiStateModel, ExactSettings]):
                 f"which would take hours. {mend}"
             )
         require_memory(problem_bytes(model), work, mend)
-        self._levels = (model.failed_level + 1).tolist()
-        self._kinds = [len(model.action_names)] * model.n_components
+        self._states = LevelGrid(tuple((model.failed_level + 1).tolist()))
+        self._work = LevelGrid((len(model.action_names),) * model.n_components)
 
     @property
     def slow(self) -> bool:
@@ -53,21 +54,21 @@ class PumpsExact(Exact[MultiStateModel, ExactSettings]):
     def plan(self) -> Arrays:
         problem = MultiStateProblem(self._factors, self.model.discount)
         values = problem.solution(**self.settings.model_dump()).values
-        actions = np.column_stack(np.unravel_index(problem.policy, self._kinds))
+        actions = self._work.levels_at(problem.policy)
         return {"values": values, "actions": actions.astype(np.int16)}
 
     def act(self, observations: Array) -> Array:
-        return self.tables["actions"][_flat(observations, self._levels)].astype(np.int64)
+        return self.tables["actions"][self._states.index_of(observations)].astype(np.int64)
 
     def action_values(self, observation: Array, actions: Array) -> Floats:
         factors, sizes = self._factors, self._factors.sizes.tolist()
-        states = np.unravel_index(_flat(observation, self._levels), sizes)
+        states = np.unravel_index(self._states.index_of(np.asarray(observation)), sizes)
         ahead, survival = self.tables["values"].reshape(sizes), np.ones(())
         for i, state in enumerate(states):
             ahead = np.tensordot(ahead, factors.matrices[i, :, state, : sizes[i]], (0, 1))
             survival = np.multiply.outer(survival, factors.survival[i, :, state])
         worth = factors.settled + factors.prize * survival + self.model.discount * ahead
-        return worth.ravel()[_flat(self.model.work_done(observation, actions), self._kinds)]
+        return worth.ravel()[self._work.index_of(self.model.work_done(observation, actions))]
 
     def exact_value(self) -> float:
         return float(self.tables["values"][0])
@@ -77,16 +78,12 @@ class PumpsExact(Exact[MultiStateModel, ExactSettings]):
             return None
         model, work = self.model, np.empty(self.n_states, np.int64)
         for states in state_batches(self.n_states, model):
-            levels = np.column_stack(np.unravel_index(states, self._levels))
+            levels = self._states.levels_at(states)
             done = model.work_done(levels, actions_of(policy, model, levels))
-            work[states] = _flat(done, self._kinds)
+            work[states] = self._work.index_of(done)
         problem = MultiStateProblem(self._factors, model.discount, work)
         return float(problem.solution(**self.settings.model_dump()).values[0])
 
     @cached_property
     def _factors(self) -> Factors:
         return factorise(self.model)
-
-
-def _flat(rows: Array, shape: list[int]) -> Ints:
-    return np.asarray(np.ravel_multi_index(tuple(np.transpose(rows)), shape))

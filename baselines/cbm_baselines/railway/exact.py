@@ -17,6 +17,7 @@ from cbm_baselines.railway.problem import (
 from cbm_baselines.railway.wear_step import largest_array
 from cbm_baselines.solvers import solve
 from cbm_baselines.solvers.fixed_policy import actions_of, state_batches
+from cbm_baselines.solvers.level_grid import LevelGrid
 from cbm_baselines.solvers.settings import ExactSettings
 from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.memory import require_memory
@@ -42,6 +43,7 @@ class RailwayExact(Exact[RailwayModel, ExactSettings]):
             f"Solving {self.model.n_components:,} sections exactly",
             "Lower n_components, the radius or the levels.",
         )
+        self._renewed_states = LevelGrid((self.model.levels - 1,) * self.model.n_components)
 
     @property
     def slow(self) -> bool:
@@ -55,13 +57,14 @@ class RailwayExact(Exact[RailwayModel, ExactSettings]):
         return {"values": values, "keep_values": keep_values, "repairs": repairs}
 
     def act(self, observations: Array) -> Array:
-        sets = self.tables["repairs"][self._index_of(observations)]
-        return (sets[:, None] >> np.arange(self.model.n_components) & 1).astype(np.int8)
+        renewed = self.model.renewed(observations)
+        return self._renewed_states.actions_towards(renewed, self.tables["repairs"])
 
     def state_values(self, levels: Ints) -> Floats:
         """The optimal value of each row of levels."""
         failures = (levels == self.model.failed_level) @ self.model.corrective_cost
-        return self.tables["values"][self._index_of(levels)] - failures
+        states = self._renewed_states.index_of(self.model.renewed(levels))
+        return self.tables["values"][states] - failures
 
     def action_values(self, observation: Array, actions: Array) -> Floats:
         levels = np.broadcast_to(observation, np.shape(actions))
@@ -73,21 +76,18 @@ class RailwayExact(Exact[RailwayModel, ExactSettings]):
 
     def policy_value(self, policy: Policy) -> float | None:
         model = self.model
-        grid, n_states = (model.levels,) * model.n_components, model.levels**model.n_components
+        grid = LevelGrid((model.levels,) * model.n_components)
+        n_states = model.levels**model.n_components
         if n_states > _MOST_POLICY_STATES or self.slow:
             return None
         rewards, outcomes = [], []
         for states in state_batches(n_states, model):
-            levels = np.stack(np.unravel_index(states, grid), axis=-1)
+            levels = grid.levels_at(states)
             actions = actions_of(policy, model, levels)
             rewards.append(-model.immediate_costs(levels, actions))
             outcomes.append(repair_outcomes(model, levels, actions))
         fixed = PolicyProblem(model, np.concatenate(rewards), vstack(outcomes, "csr"))
         return float(solve(fixed, **self.settings.model_dump()).values[0])
-
-    def _index_of(self, levels: Ints) -> Ints:
-        grid = (self.model.levels - 1,) * self.model.n_components
-        return np.asarray(np.ravel_multi_index(tuple(self.model.renewed(levels).T), grid))
 
     @cached_property
     def _problem(self) -> RailwayProblem:
