@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from cbm_envs.core.escaping import printable
+
 _BAR_CELLS = 20
 
 
@@ -29,11 +31,6 @@ def level_bar(name: str, level: int, failed_level: int) -> Bar:
     """The bar of a component at a wear level."""
     failed = level == failed_level
     return Bar(name, level / failed_level, "failed" if failed else f"level {level}", failed)
-
-
-def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def to_text(scene: Scene, time: int) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from cbm_baselines import Agent
 from cbm_envs.core.checks import Floats
+from cbm_envs.core.escaping import spreadsheet_cell
 from cbm_envs.core.model import Array
-from cbm_envs.core.scene import printable
 from cbm_envs.core.unwrap import AnyEnv, model_of
 from cbm_harness.advice.state import State
 from cbm_harness.catalog import make_agent
@@ -67,7 +67,8 @@ class WorkOrder:
         writer.writerow(["component", "condition", "work", "forced", "cost"])
         for job in self.jobs:
             forced = "yes" if job.forced else "no"
-            writer.writerow([_inert(job.name), _inert(job.condition), job.work, forced, job.cost])
+            name, condition = spreadsheet_cell(job.name), spreadsheet_cell(job.condition)
+            writer.writerow([name, condition, job.work, forced, job.cost])
         return text.getvalue()
 
 
@@ -115,10 +116,3 @@ def _shared_costs(model: Any, observation: Array, actions: Array) -> dict[str, F
     simulator.step(actions)
     booked = dict(zip(simulator.entries, simulator.ledger, strict=True))
     return {name: booked[name] for name in simulator.costs if name not in _COSTS_OF_COMPONENTS}
-
-
-def _inert(text: str) -> str:
-    """A cell that a spreadsheet shows as it is, and does not take for a formula."""
-    text = printable(text)
-    negative_number = text[:1] == "-" and text[1:].replace(".", "", 1).isdecimal()
-    return "'" + text if text.lstrip().startswith(tuple("=+-@")) and not negative_number else text

@@ -7,8 +7,8 @@ import json
 import jinja2
 from matplotlib.figure import Figure
 
+from cbm_envs.core.escaping import printable
 from cbm_envs.core.files import write_text
-from cbm_envs.core.scene import printable
 from cbm_harness.benchmark import charts, tables, wording
 from cbm_harness.benchmark.standings import Summary
 from cbm_harness.comparison import SCORE_NAMES

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from cbm_envs.core.scene import printable
+from cbm_envs.core.escaping import printable, spreadsheet_cell
 from cbm_harness.benchmark.cells import Cell
 from cbm_harness.benchmark.standings import Board, Summary
 from cbm_harness.benchmark.statistics import Interval
@@ -53,7 +53,7 @@ def to_csv(summary: Summary) -> str:
             elif name == "settings":
                 row[name] = json.dumps(value)
             else:
-                row[name] = _inert(value) if isinstance(value, str) else value
+                row[name] = spreadsheet_cell(value) if isinstance(value, str) else value
         rows.append(row)
     return str(pd.json_normalize(rows).to_csv(index=False, lineterminator="\n"))
 
@@ -99,12 +99,6 @@ def _identity(cell: Cell) -> dict[str, Any]:
 
 def _gap(gap: Interval | None) -> dict[str, Any]:
     return {"gap_percent": gap and gap.value, "gap_ci95": gap and [gap.low, gap.high]}
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet would run a text that starts like a formula."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _escaped(text: str) -> str:

@@ -1,7 +1,7 @@
 """How gaps and times are written, alike in every report."""
 
 from cbm_harness.benchmark.standings import Basis, Board, Summary
-from cbm_harness.cli.output import figure
+from cbm_harness.rounding import rounded_like
 
 MEASURED_FROM: dict[Basis, str] = {"optimum": "optimum", "bound": "bound", "best": "best run"}
 _MARKS: dict[Basis, str] = {"optimum": "{}", "bound": "≤{}", "best": "({})"}
@@ -25,7 +25,7 @@ def gap_text(board: Board, agent: str) -> str:
 
 
 def score_text(board: Board, agent: str) -> str:
-    return figure(board.standings[agent].score, like=board.reference.score)
+    return rounded_like(board.standings[agent].score, board.reference.score)
 
 
 def seconds_text(board: Board, agent: str) -> str:

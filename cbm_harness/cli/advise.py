@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
+from cbm_envs.core.escaping import printable
 from cbm_envs.core.files import refuse_existing, write_text
-from cbm_envs.core.scene import printable
 from cbm_envs.errors import CbmError
 from cbm_harness.catalog import make_agent
 from cbm_harness.cli.options import (
@@ -22,8 +22,8 @@ from cbm_harness.cli.options import (
     chosen_source,
     parse_pairs,
 )
-from cbm_harness.cli.output import print_json, print_table
-from cbm_harness.cli.reading_log import log_lines, print_line, warn_of
+from cbm_harness.cli.output import print_json, print_line, print_table
+from cbm_harness.cli.reading_log import log_lines, warn_of
 from cbm_harness.records.hints import Hints
 
 if TYPE_CHECKING:

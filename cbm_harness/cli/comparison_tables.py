@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from cbm_harness.cli.output import figure, print_table
+from cbm_harness.cli.output import print_table
+from cbm_harness.rounding import rounded_like
 
 if TYPE_CHECKING:
     from cbm_envs import Result
@@ -16,14 +17,14 @@ def print_scores(system: str, comparison: "Comparison") -> None:
     like = rows[0].result.mean
     columns = {
         "agent": [row.agent for row in rows],
-        "score": [figure(row.result.mean, like) for row in rows],
-        "±95%": [figure(row.result.ci95[1] - row.result.mean, like) for row in rows],
+        "score": [rounded_like(row.result.mean, like) for row in rows],
+        "±95%": [rounded_like(row.result.ci95[1] - row.result.mean, like) for row in rows],
         "gap %": [f"{row.gap.mean:z.2f}" if row.gap else "-" for row in rows],
         "± gap": [f"{row.gap.ci95[1] - row.gap.mean:.2f}" if row.gap else "-" for row in rows],
         "gap % at most": [
             "-" if row.gap_at_most is None else f"{row.gap_at_most:z.2f}" for row in rows
         ],
-        "exact value": [figure(row.exact_value, like) for row in rows],
+        "exact value": [rounded_like(row.exact_value, like) for row in rows],
         "fit s": [f"{row.fit_seconds:.2f}" for row in rows],
     }
     filled = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
@@ -54,7 +55,9 @@ def _print_figures(
     found = {row.agent: read(row.result) for row in _ranked(comparison)}
     names = [name for name in next(iter(found.values())) if any(f[name] for f in found.values())]
     largest = {name: max(abs(figures[name]) for figures in found.values()) for name in names}
-    rows = [[agent, *(figure(f[n], 10 * largest[n]) for n in names)] for agent, f in found.items()]
+    rows = [
+        [agent, *(rounded_like(f[n], 10 * largest[n]) for n in names)] for agent, f in found.items()
+    ]
     print_table(title, ["agent", *(name.replace("_", " ") for name in names)], rows)
 
 

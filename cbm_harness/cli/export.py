@@ -4,8 +4,8 @@ import shlex
 from pathlib import Path
 
 from cbm_envs.core.files import write_text
-from cbm_envs.core.scene import printable
 from cbm_harness.cli.options import Env, EnvKwargs, Overwrite, System, chosen_source
+from cbm_harness.cli.output import print_line
 
 
 def export(
@@ -37,4 +37,4 @@ def export(
         print(text, end="")
         return
     write_text(out, text, overwrite=overwrite)
-    print(printable(f"Wrote {out}. Score it: cbm evaluate --system {shlex.quote(str(out))}"))
+    print_line(f"Wrote {out}. Score it: cbm evaluate --system {shlex.quote(str(out))}")

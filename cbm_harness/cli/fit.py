@@ -11,8 +11,8 @@ from cbm_envs.core.files import refuse_existing, write_text
 from cbm_envs.errors import CbmError
 from cbm_harness.cli.fit_tables import print_study
 from cbm_harness.cli.options import Json, Overwrite, ReadingHints
-from cbm_harness.cli.output import print_json
-from cbm_harness.cli.reading_log import print_line, print_log, warn_of
+from cbm_harness.cli.output import print_json, print_line
+from cbm_harness.cli.reading_log import print_log, warn_of
 from cbm_harness.fitting.choices import Choices, Terms
 from cbm_harness.records.hints import Hints
 

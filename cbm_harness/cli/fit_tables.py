@@ -3,8 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from cbm_harness.cli.output import print_table
-from cbm_harness.cli.reading_log import print_line
+from cbm_harness.cli.output import print_line, print_table
 
 if TYPE_CHECKING:
     from cbm_harness.fitting.gamma import GammaFit

@@ -1,4 +1,4 @@
-"""Print tables and JSON. Users' text stays text: no markup, no control characters."""
+"""Print lines, tables and JSON. Users' text stays text: no markup, no control characters."""
 
 import json
 import math
@@ -10,7 +10,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cbm_envs.core.scene import printable
+from cbm_envs.core.escaping import printable
+
+
+def print_line(text: str) -> None:
+    print(printable(text))
 
 
 def print_table(
@@ -36,15 +40,6 @@ def print_table(
 def print_json(content: dict[str, Any]) -> None:
     """Strict JSON: a number that is not finite becomes null."""
     print(json.dumps(_finite(content), indent=2))
-
-
-def figure(value: float | None, like: float | None = None) -> str:
-    """A number with the decimals that give `like`, by default itself, five significant digits."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    scale = abs(value if like is None else like)
-    decimals = min(max(4 - math.floor(math.log10(scale)), 0), 8) if scale else 0
-    return f"{value:z,.{decimals}f}"
 
 
 def _text(content: str) -> Text:

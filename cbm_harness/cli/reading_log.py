@@ -3,16 +3,13 @@
 import logging
 from typing import TYPE_CHECKING
 
-from cbm_envs.core.scene import printable
+from cbm_envs.core.escaping import printable
+from cbm_harness.cli.output import print_line
 
 if TYPE_CHECKING:
     from cbm_harness.records.log import Log
 
 logger = logging.getLogger("cbm")
-
-
-def print_line(text: str) -> None:
-    print(printable(text))
 
 
 def log_lines(log: "Log") -> list[str]:

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from cbm_envs.core.checks import Floats, Ints
+from cbm_envs.core.escaping import printable
 from cbm_envs.core.files import atomic_write
-from cbm_envs.core.scene import printable
 from cbm_envs.system_files.scales import Wear, sign_of
 from cbm_harness.fitting.gamma import GammaFit
 from cbm_harness.fitting.intervals import Intervals

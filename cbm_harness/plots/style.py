@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from cbm_envs.core.escaping import printable
 from cbm_envs.core.files import atomic_write
-from cbm_envs.core.scene import printable
 from cbm_envs.errors import CbmError
 
 INK = "#1f2933"
