@@ -16,8 +16,6 @@ from cbm_harness.cli.reading_log import print_log, warn_of
 from cbm_harness.fitting.choices import Choices, Terms
 from cbm_harness.records.hints import Hints
 
-_PICTURES = (".png", ".svg", ".pdf")
-
 
 def fit(
     records: Path,
@@ -77,8 +75,10 @@ def fit(
 
 
 def _check_outputs(records: Path, out: Path | None, plot: Path | None, overwrite: bool) -> None:
-    if plot is not None and plot.suffix.lower() not in _PICTURES:
-        raise CbmError(f"--plot must end in {' or '.join(_PICTURES)}, unlike {plot}.")
+    if plot is not None:
+        from cbm_harness.plots.style import check_picture_path
+
+        check_picture_path(plot)
     outputs = [path for path in (out, plot) if path is not None]
     if len({path.resolve() for path in (records, *outputs)}) <= len(outputs):
         raise CbmError("The records, --out and --plot must be different files. Rename one.")

@@ -1,10 +1,8 @@
 """Draw each group's fit against its data."""
 
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -12,26 +10,18 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from cbm_envs.core.checks import Floats, Ints
-from cbm_envs.core.escaping import printable
-from cbm_envs.core.files import atomic_write
 from cbm_envs.system_files.scales import Wear, sign_of
 from cbm_harness.fitting.gamma import GammaFit
 from cbm_harness.fitting.intervals import Intervals
 from cbm_harness.fitting.markov import MarkovFit
-from cbm_harness.fitting.study import Study
+from cbm_harness.fitting.study import Group, Study
+from cbm_harness.plots.style import COLOURS, dress, literal, save
 from cbm_harness.records.conditions import levels_on
 
-_DATA, _FIT, _LIMIT = "#52606d", "#2a9d8f", "#c81e1e"
+_DATA, _FIT, _LIMIT = "#52606d", COLOURS[2], COLOURS[3]
 _MOST_GROUPS, _MOST_PATHS, _MOST_POINTS, _GAP_BINS = 8, 80, 300, 8
-_STYLE: Any = {
-    "text.parse_math": False,  # names stay text
-    "text.usetex": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 11,
-    "legend.frameon": False,
-}
+
+_Labels = tuple[str, str, str]  # of a panel, its x axis and its y axis
 
 
 def draw_fit(study: Study, path: Path) -> None:
@@ -39,34 +29,34 @@ def draw_fit(study: Study, path: Path) -> None:
     groups = sorted(study.groups, key=lambda group: -len(group.intervals))[:_MOST_GROUPS]
     if len(groups) < len(study.groups):
         study.log.notes.append(f"The picture shows the {len(groups)} groups with the most data.")
-    clock = "days" if study.records.dated else _label(study.records.clock)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(10, 3.6 * len(groups)), layout="constrained")
-        rows = figure.subplots(len(groups), 2, squeeze=False)
-        for group, (left, right) in zip(groups, rows, strict=True):
-            if isinstance(group.fit, GammaFit):
-                _paths(left, study, group.intervals, group.fit, clock)
-                _increments(right, group.intervals, group.fit, study)
-            else:
-                assert not isinstance(study.scale, Wear)
-                _leaving(left, group.fit, study.scale.labels())
-                if len(group.fit.gaps) > 1:
-                    _gains(right, group.fit, clock)
-                else:
-                    levels = levels_on(study.scale, study.records.condition, study.records.style)
-                    _memory(right, group.fit, group.intervals, levels)
-            for axes in (left, right):
-                title = axes.get_title("left")
-                axes.set_title(
-                    f"{_label(group.name)}: {title}" if group.name else title.capitalize()
-                )
-                axes.legend()
-        with atomic_write(path) as file:
-            figure.savefig(file, format=path.suffix[1:].lower(), dpi=90)
+    figure = Figure((10, 3.6 * len(groups)), layout="constrained")
+    for group, panels in zip(groups, figure.subplots(len(groups), 2, squeeze=False), strict=True):
+        _draw_group(panels, study, group)
+    save(figure, path)
 
 
-def _leaving(axes: Axes, fit: MarkovFit, labels: list[str]) -> None:
+def _draw_group(panels: Sequence[Axes], study: Study, group: Group) -> None:
+    (left, right), fit, records = panels, group.fit, study.records
+    clock = "days" if records.dated else records.clock
+    if isinstance(fit, GammaFit):
+        labels = [
+            _paths(left, study, group.intervals, fit, clock),
+            _increments(right, group.intervals, fit, study),
+        ]
+    else:
+        assert not isinstance(study.scale, Wear)
+        labels = [_leaving(left, fit, study.scale.labels())]
+        if len(fit.gaps) > 1:
+            labels.append(_gains(right, fit, clock))
+        else:
+            levels = levels_on(study.scale, records.condition, records.style)
+            labels.append(_memory(right, fit, group.intervals, levels))
+    for axes, (title, x, y) in zip(panels, labels, strict=True):
+        dress(axes, f"{group.name}: {title}" if group.name else title.capitalize(), x, y)
+        axes.legend(frameon=False)
+
+
+def _leaving(axes: Axes, fit: MarkovFit, labels: list[str]) -> _Labels:
     levels = np.flatnonzero(fit.starts)
     n = fit.starts[levels]
     seen, fitted = (1 - np.diag(x.sum(axis=0))[levels] / n for x in (fit.observed, fit.expected))
@@ -74,13 +64,13 @@ def _leaving(axes: Axes, fit: MarkovFit, labels: list[str]) -> None:
     axes.errorbar(
         levels, 100 * seen, _share_error(seen, n), fmt="o", color=_DATA, label="data, ±95%"
     )
-    names = [f"{_label(labels[i])}\n({count:,})" for i, count in enumerate(fit.starts)]
+    names = [f"{literal(labels[i])}\n({count:,})" for i, count in enumerate(fit.starts)]
     axes.set_xticks(range(len(names)), names, fontsize=9 if len(names) < 8 else 6)
-    axes.set(title="worse by the next inspection", xlabel="condition (intervals)", ylabel="percent")
     axes.set_ylim(0, min(1.3 * axes.get_ylim()[1], 125))
+    return "worse by the next inspection", "condition (intervals)", "percent"
 
 
-def _gains(axes: Axes, fit: MarkovFit, clock: str) -> None:
+def _gains(axes: Axes, fit: MarkovFit, clock: str) -> _Labels:
     """The mean levels lost in an interval, by its length."""
     gain = np.maximum(np.arange(len(fit.matrix)) - np.arange(len(fit.matrix))[:, None], 0)
     n = fit.observed.sum(axis=(1, 2))
@@ -92,10 +82,10 @@ def _gains(axes: Axes, fit: MarkovFit, clock: str) -> None:
     gaps = np.bincount(bins, n * fit.gaps) / size
     error = 1.96 * np.sqrt(np.maximum(squares - seen**2, 0) / size)
     _against(axes, gaps, fitted, seen, error)
-    axes.set(title="wear against the gap", xlabel=f"gap ({clock})", ylabel="mean levels lost")
+    return "wear against the gap", f"gap ({clock})", "mean levels lost"
 
 
-def _memory(axes: Axes, fit: MarkovFit, intervals: Intervals, levels: Ints) -> None:
+def _memory(axes: Axes, fit: MarkovFit, intervals: Intervals, levels: Ints) -> _Labels:
     """With one gap, the fit matches each level's moves by design. It can still miss ageing."""
     level, left = levels[intervals.start], intervals.change(levels) > 0
     arrived = (np.diff(intervals.start, prepend=-2) > 1) | np.append(True, left[:-1])
@@ -105,10 +95,8 @@ def _memory(axes: Axes, fit: MarkovFit, intervals: Intervals, levels: Ints) -> N
     n = np.bincount(stay)
     seen, fitted = (np.bincount(stay, x) / n for x in (left, chance))
     _against(axes, np.arange(len(n)) + 1, 100 * fitted, 100 * seen, _share_error(seen, n))
-    axes.set(
-        title="worse, by time at a level", xlabel="inspections at that level", ylabel="percent"
-    )
     axes.set_xticks(np.arange(len(n)) + 1)
+    return "worse, by time at a level", "inspections at that level", "percent"
 
 
 def _against(axes: Axes, x: np.ndarray, fitted: Floats, seen: Floats, error: Floats) -> None:
@@ -118,10 +106,11 @@ def _against(axes: Axes, x: np.ndarray, fitted: Floats, seen: Floats, error: Flo
 
 
 def _share_error(share: Floats, n: Ints) -> Floats:
-    return 196 * np.sqrt(share * (1 - share) / n)
+    """Half the 95% interval of a share, in percent."""
+    return 100 * 1.96 * np.sqrt(share * (1 - share) / n)
 
 
-def _paths(axes: Axes, study: Study, intervals: Intervals, fit: GammaFit, clock: str) -> None:
+def _paths(axes: Axes, study: Study, intervals: Intervals, fit: GammaFit, clock: str) -> _Labels:
     """Each run of inspections between repairs, shifted to start as new."""
     assert isinstance(study.scale, Wear)
     new, sign = study.scale.new, sign_of(study.scale.worse)
@@ -141,23 +130,18 @@ def _paths(axes: Axes, study: Study, intervals: Intervals, fit: GammaFit, clock:
     mean = new + sign * fit.shape * times / fit.rate
     axes.plot(times, mean, color=_FIT, linewidth=2, label="fit: mean and 90% band")
     axes.axhline(new + sign * study.failure_limit, color=_LIMIT, linestyle="--", label="limit")
-    axes.set(title="wear between repairs, from new", xlabel=clock)
-    axes.set_ylabel(_label(study.records.quantity))
+    return "wear between repairs, from new", clock, study.records.quantity
 
 
-def _increments(axes: Axes, intervals: Intervals, fit: GammaFit, study: Study) -> None:
+def _increments(axes: Axes, intervals: Intervals, fit: GammaFit, study: Study) -> _Labels:
     increments = np.maximum(intervals.change(study.severity), fit.resolution)
     chances = np.sort(special.gammainc(fit.shape * intervals.gap, fit.rate * increments))
     shown = _thinned(np.arange(len(chances)))
     axes.plot([0, 1], [0, 1], color=_FIT, linewidth=2, label="fit")
     axes.plot(chances[shown], (shown + 0.5) / len(chances), ".", color=_DATA, ms=4, label="data")
-    axes.set(title="wear in each interval", xlabel="fitted probability", ylabel="observed share")
+    return "wear in each interval", "fitted probability", "observed share"
 
 
 def _thinned(positions: np.ndarray) -> np.ndarray:
     kept = np.linspace(0, len(positions) - 1, min(len(positions), _MOST_POINTS))
     return positions[kept.round().astype(int)]
-
-
-def _label(text: str) -> str:
-    return printable(text)[:40]

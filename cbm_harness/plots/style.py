@@ -1,6 +1,7 @@
 """What all pictures share: colours, axes, literal text and saving."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from itertools import cycle
 from pathlib import Path
@@ -82,5 +83,6 @@ def check_picture_path(path: str | os.PathLike[str]) -> Path:
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a figure atomically, in the format that the name ends in."""
     path = check_picture_path(path)
-    with atomic_write(path) as file:
+    with atomic_write(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # one for each letter that the font lacks
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
