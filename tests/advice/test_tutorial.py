@@ -7,14 +7,10 @@ import shutil
 import pytest
 
 from cbm_envs.system_files.reading import parse
+from pages import blocks
 from records_cases import EXAMPLES
 
-DOCS = EXAMPLES.parent / "docs"
 NUMBER = re.compile(r"-?\d[\d,]*\.\d+")
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
 
 
 def agrees(shown, printed):
@@ -29,7 +25,7 @@ def agrees(shown, printed):
 
 def test_the_tutorial_runs_as_typed_and_prints_what_it_shows(cbm):
     shutil.copytree(EXAMPLES / "tutorial", ".", dirs_exist_ok=True)
-    sessions = blocks("tutorial.md", "console")
+    sessions = blocks("docs/tutorial.md", "console")
     assert len(sessions) == 5
     for session in sessions:
         command, *shown = session.replace("\\\n", "").splitlines()
@@ -40,7 +36,7 @@ def test_the_tutorial_runs_as_typed_and_prints_what_it_shows(cbm):
             assert any(agrees(line, candidate) for candidate in printed), (line, done.out)
 
     variables = {}
-    exec(blocks("tutorial.md", "python")[0], variables)
+    exec(blocks("docs/tutorial.md", "python")[0], variables)
     assert f"{variables['result'].mean:,.1f}" in sessions[1]
 
 
@@ -50,6 +46,6 @@ def test_the_example_records_are_what_their_script_makes():
 
 
 def test_the_file_on_the_reference_page_means_what_the_page_says():
-    file = parse(blocks("system-files.md", "toml")[0], "page")
+    file = parse(blocks("docs/system-files.md", "toml")[0], "page")
     assert file.model.preventive_cost.tolist() == [200, 350, 200]
     assert file.placeholders == ("corrective_cost",)
