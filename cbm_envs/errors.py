@@ -1,6 +1,6 @@
 """The errors that bad input raises. Each message names the cause and the mend."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 __all__ = ["CbmError", "TooLargeError"]
@@ -22,3 +22,23 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> CbmError:
     hint = f" Did you mean {by_spelling[nearest[0]]!r}?" if nearest else ""
     listing = f" Choose from: {', '.join(choices)}." if choices else " There are none to set."
     return CbmError(f"Unknown {kind} {name!r}.{hint}{listing}")
+
+
+def refuse_unknown(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Raise `unknown` for the first of `names` that is not among `known`."""
+    for name in names:
+        if name not in known:
+            raise unknown(kind, name, known)
+
+
+def newer_format(origin: object, found: int, known: int) -> CbmError:
+    """The error for a stored file that a later release wrote."""
+    return CbmError(
+        f"{origin} has format version {found}, and this release reads up to {known}. "
+        "Upgrade cbm-envs."
+    )
+
+
+def cause_of(error: CbmError) -> str:
+    """An error's first sentence, for where its mend does not apply."""
+    return str(error).split(". ")[0].rstrip(".") + "."

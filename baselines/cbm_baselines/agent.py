@@ -16,7 +16,7 @@ from cbm_envs.core.checks import Floats
 from cbm_envs.core.model import Array, Model
 from cbm_envs.core.spaces import as_batch, bounds
 from cbm_envs.core.unwrap import AnyEnv, model_of
-from cbm_envs.errors import CbmError, unknown
+from cbm_envs.errors import CbmError, refuse_unknown
 from cbm_envs.scoring.policy import Policy
 
 
@@ -25,8 +25,7 @@ class Settings(pydantic.BaseModel, frozen=True, extra="forbid", allow_inf_nan=Fa
 
     @classmethod
     def parse(cls, given: dict[str, Any]) -> Self:
-        for name in sorted(given.keys() - cls.model_fields.keys()):
-            raise unknown("agent setting", name, cls.model_fields)
+        refuse_unknown("agent setting", given, cls.model_fields)
         try:
             return cls(**given)
         except pydantic.ValidationError as error:

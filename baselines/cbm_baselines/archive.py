@@ -16,7 +16,7 @@ import numpy as np
 from cbm_envs.core.files import atomic_write
 from cbm_envs.core.memory import require_memory
 from cbm_envs.core.model import Array
-from cbm_envs.errors import CbmError
+from cbm_envs.errors import CbmError, newer_format
 
 Arrays = dict[str, Array]
 
@@ -49,10 +49,7 @@ def read_archive(path: Path) -> tuple[dict[str, Any], Arrays]:
             f"{path} is damaged or is not a saved agent ({error}). Restore it, or train again."
         ) from error
     if newer:
-        raise CbmError(
-            f"{path} has format version {header['format_version']}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade cbm-envs."
-        )
+        raise newer_format(path, header["format_version"], FORMAT_VERSION)
     if header.get("checksum") != _checksum(arrays):
         raise CbmError(f"{path} was edited after saving. Restore it, or train again.")
     return header, arrays

@@ -9,7 +9,7 @@ from cbm_envs.core import checks
 from cbm_envs.core.model import Model
 from cbm_envs.core.scene import to_text
 from cbm_envs.core.simulator import Simulator
-from cbm_envs.errors import CbmError, unknown
+from cbm_envs.errors import CbmError, refuse_unknown
 
 ModelSource = Model | Callable[..., Model] | str
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
@@ -27,8 +27,7 @@ def build_model(source: ModelSource, arguments: dict[str, Any]) -> Model:
     preset = resolve_name(source) if isinstance(source, str) else source
     accepted = inspect.signature(preset).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
-        for name in sorted(arguments.keys() - accepted.keys()):
-            raise unknown("argument", name, accepted)
+        refuse_unknown("argument", arguments, accepted)
     return preset(**arguments)
 
 
@@ -37,8 +36,7 @@ def checked_render_mode(mode: str | None) -> str | None:
 
 
 def checked_options(options: dict[str, Any] | None, *known: str) -> dict[str, Any]:
-    for name in sorted((options or {}).keys() - set(known)):
-        raise unknown("reset option", name, known)
+    refuse_unknown("reset option", options or {}, known)
     return options or {}
 
 

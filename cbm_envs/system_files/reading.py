@@ -15,7 +15,7 @@ import numpy as np
 from cbm_envs.core import checks
 from cbm_envs.core.decoding import WINDOWS_CODE_PAGE, decode, read_bytes
 from cbm_envs.core.model import Model
-from cbm_envs.errors import CbmError, unknown
+from cbm_envs.errors import CbmError, newer_format, refuse_unknown
 from cbm_envs.system_files.content import FORMAT_VERSION, SystemFile
 from cbm_envs.system_files.keys import FAMILIES, LIST_KEYS, Keys, field_of
 from cbm_envs.system_files.scales import Scale, Wear, scale_from
@@ -63,8 +63,8 @@ def _toml(text: str) -> dict[str, Any]:
 
 def _system_file(document: dict[str, Any], changes: dict[str, Any]) -> SystemFile:
     keys = _family(document)
-    _refuse_unknown(document, [*_FRAME, *keys.system, *keys.component], "key")
-    _refuse_unknown(changes, [*keys.system, *keys.component, "episode_steps"], "argument")
+    refuse_unknown("key", document, [*_FRAME, *keys.system, *keys.component])
+    refuse_unknown("argument", changes, [*keys.system, *keys.component, "episode_steps"])
     names, layers = _components(document, keys)
     class_fields = {field.name: field for field in fields(keys.model_class)}
     values: dict[str, Any] = {"names": names}
@@ -91,24 +91,18 @@ def _system_file(document: dict[str, Any], changes: dict[str, Any]) -> SystemFil
         values[field_of(key)] = _one_each(key, each, names)
     model = _model(keys, values)
     steps = (document | changes).get("episode_steps")
-    return SystemFile(
-        model,
-        _scale(_table(document["condition"], "condition"), model)
-        if "condition" in document
-        else None,
-        tuple(placeholders),
-        None if steps is None else checks.integer("episode_steps", steps),
-    )
+    steps = None if steps is None else checks.integer("episode_steps", steps)
+    scale = None
+    if "condition" in document:
+        scale = _scale(_table(document["condition"], "condition"), model)
+    return SystemFile(model, scale, tuple(placeholders), steps)
 
 
 def _family(document: dict[str, Any]) -> Keys:
     if "format_version" in document:
         version = checks.integer("format_version", document["format_version"])
         if version > FORMAT_VERSION:
-            raise CbmError(
-                f"It has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-                "Upgrade cbm-envs."
-            )
+            raise newer_format("It", version, FORMAT_VERSION)
     for key, example in (("format_version", FORMAT_VERSION), ("system", '"fleet"')):
         if key not in document:
             near = get_close_matches(key, document, n=1)
@@ -209,10 +203,4 @@ def _refuse_misplaced(table: dict[str, Any], keys: Keys, also: list[str], owner:
         raise CbmError(
             f"{key} is for the whole system, not for {owner}. Move it above the first [table]."
         )
-    _refuse_unknown(table, [*also, *keys.component], f"key in {owner}:")
-
-
-def _refuse_unknown(table: dict[str, Any], known: list[str], kind: str) -> None:
-    for key in table:
-        if key not in known:
-            raise unknown(kind, key, known)
+    refuse_unknown(f"key in {owner}:", table, [*also, *keys.component])

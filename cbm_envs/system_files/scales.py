@@ -7,7 +7,7 @@ import numpy as np
 
 from cbm_envs.core import checks
 from cbm_envs.core.checks import Floats, Ints
-from cbm_envs.errors import CbmError, unknown
+from cbm_envs.errors import CbmError, refuse_unknown
 
 Direction = Literal["higher", "lower"]
 _DIRECTIONS: tuple[Direction, ...] = ("higher", "lower")
@@ -92,8 +92,7 @@ _KINDS: dict[str, type[Scale]] = {"ratings": Ratings, "cuts": Cuts, "new": Wear}
 
 
 def scale_from(table: dict[str, Any]) -> Scale:
-    for key in sorted(table.keys() - {*_KINDS, "worse"}):
-        raise unknown("key in [condition]", key, [*_KINDS, "worse"])
+    refuse_unknown("key in [condition]", table, [*_KINDS, "worse"])
     kinds = [kind for key, kind in _KINDS.items() if key in table]
     if len(kinds) != 1 or table.keys() != {field.name for field in fields(kinds[0])}:
         raise CbmError("[condition] takes ratings alone, or cuts and worse, or new and worse.")

@@ -4,7 +4,7 @@ from typing import Any
 
 from cbm_baselines import Agent
 from cbm_envs.core.unwrap import AnyEnv, model_of
-from cbm_envs.errors import CbmError
+from cbm_envs.errors import CbmError, cause_of
 from cbm_harness.catalog import agent_names, make_agent
 from cbm_harness.records.log import Log
 
@@ -15,7 +15,7 @@ def best_planner(env: AnyEnv, log: Log) -> tuple[str, Agent[Any, Any]]:
         try:
             agent = make_agent(name, env)
         except CbmError as error:
-            log.notes.append(f"Passed over {name}: {str(error).split('. ')[0]}.")
+            log.notes.append(f"Passed over {name}: {cause_of(error)}")
             continue
         if agent.slow:
             log.notes.append(f"Passed over {name} as slow here. --agent {name} waits for it.")

@@ -11,7 +11,7 @@ import pydantic
 
 from cbm_envs.core.files import write_text
 from cbm_envs.core.model import Criterion
-from cbm_envs.errors import CbmError
+from cbm_envs.errors import CbmError, newer_format
 from cbm_envs.scoring.result import Result
 from cbm_harness.benchmark.cells import Cell
 
@@ -82,7 +82,5 @@ def read_outcome(path: Path) -> Outcome | None:
     except (ValueError, KeyError, TypeError, RecursionError):
         logger.warning("%s is damaged, so its cell counts as missing.", path)
         return None
-    raise CbmError(
-        f"{path} has format version {content['format_version']}, and this release reads up to "
-        f"{FORMAT_VERSION}. Upgrade cbm-envs, or choose another --out."
-    )
+    newer = newer_format(path, content["format_version"], FORMAT_VERSION)
+    raise CbmError(f"{newer} Or choose another --out.")

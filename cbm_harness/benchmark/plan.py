@@ -7,7 +7,7 @@ from typing import Any
 
 from cbm_baselines import Agent
 from cbm_envs.core.unwrap import AnyEnv, model_of
-from cbm_envs.errors import CbmError, unknown
+from cbm_envs.errors import CbmError, cause_of, refuse_unknown, unknown
 from cbm_harness.benchmark.cells import Cell, System, fingerprint
 from cbm_harness.benchmark.suite import Suite, SystemEntry
 from cbm_harness.catalog import ENTRIES, agent_names, make_agent, optimum_bound
@@ -32,9 +32,7 @@ class Plan:
         for system in systems:
             if system not in known:
                 raise unknown("system of this suite", system, names)
-        for agent in agents:
-            if agent not in offered:
-                raise unknown("agent of this suite", agent, offered)
+        refuse_unknown("agent of this suite", agents, offered)
         cells = [
             cell
             for cell in self.cells
@@ -92,7 +90,7 @@ def _add_system(plan: Plan, suite: Suite, entry: SystemEntry, folder: Path) -> N
         if isinstance(agent, CbmError):
             if settings and isinstance(_built(name, env, {}), Agent):
                 raise CbmError(f"The settings of {name} are at fault. {agent}")
-            plan.left_out[system.name, name] = str(agent).split(". ")[0].rstrip(".") + "."
+            plan.left_out[system.name, name] = cause_of(agent)
             continue
         if isinstance(agent, Agent):
             settings = agent.settings.model_dump(mode="json")

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import pydantic
 from pydantic import Field, NonNegativeInt
 
-from cbm_envs.errors import CbmError, unknown
+from cbm_envs.errors import CbmError, newer_format, refuse_unknown, unknown
 from cbm_harness.catalog import ENTRIES
 from cbm_harness.source import Source
 
@@ -26,16 +26,13 @@ class _Choices(pydantic.BaseModel, frozen=True, strict=True):
     @pydantic.model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise unknown("key", key, cls.model_fields)
+        if isinstance(given, dict):
+            refuse_unknown("key", given, cls.model_fields)
         return given
 
     @pydantic.model_validator(mode="after")
     def _check_agents(self) -> Self:
-        for name in (*(self.agents or ()), *self.settings):
-            if name not in ENTRIES:
-                raise unknown("agent", name, ENTRIES)
+        refuse_unknown("agent", [*(self.agents or ()), *self.settings], ENTRIES)
         for name, settings in self.settings.items():
             if "seed" in settings:
                 raise ValueError(f"The seed is not a setting of {name}. List it under seeds")
@@ -114,10 +111,7 @@ def read_suite(path: Path) -> Suite:
     if version is None:
         raise CbmError(f"{path} names no format. Begin it with format_version = {FORMAT_VERSION}.")
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise CbmError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade cbm-envs."
-        )
+        raise newer_format(path, version, FORMAT_VERSION)
     try:
         return Suite.model_validate(content)
     except pydantic.ValidationError as error:

@@ -11,7 +11,7 @@ import numpy as np
 import pydantic
 
 from cbm_envs.core.files import write_text
-from cbm_envs.errors import CbmError
+from cbm_envs.errors import CbmError, newer_format
 from cbm_harness.source import Source
 
 FORMAT_VERSION = 1
@@ -58,10 +58,7 @@ class RunConfig(pydantic.BaseModel, frozen=True):
                 f"{path} is damaged: it is not a run's JSON config. Restore it, or train again."
             ) from error
         if newer:
-            raise CbmError(
-                f"{path} has format version {content['format_version']}, and this release reads "
-                f"up to {FORMAT_VERSION}. Upgrade cbm-envs."
-            )
+            raise newer_format(path, content["format_version"], FORMAT_VERSION)
         try:
             if content.pop("checksum", None) == _checksum(content):
                 return cls(**content)
