@@ -3,7 +3,7 @@
 import logging
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
@@ -27,12 +27,7 @@ from cbm_harness.cli.reading_log import log_lines, warn_of
 from cbm_harness.records.hints import Hints
 
 if TYPE_CHECKING:
-    import gymnasium as gym
-
-    from cbm_baselines import Agent
     from cbm_harness.advice.work_order import Job, WorkOrder
-    from cbm_harness.records.log import Log
-    from cbm_harness.runs.folder import Run
 
 logger = logging.getLogger("cbm")
 
@@ -90,7 +85,9 @@ def advise(
     scale = file.scale if file else None
     now = read_state(state, model_of(environment), scale, hints or Hints(), log, **clocks)
     if stored is not None:
-        name, decider = stored.config.agent, _trained(stored, environment, log)
+        name, decider = stored.config.agent, stored.load_agent_for(environment)
+        if not decider.model.same_as(model_of(environment)):
+            log.warnings.append(f"{run} was trained on other parameters than this system has.")
     elif agent is not None:
         name, decider = agent, make_agent(agent, environment, **parse_pairs(agent_kwargs)).fit()
     else:
@@ -116,21 +113,6 @@ def advise(
         else:
             _print_order(f"{source.name}: work order by {name}", order)
     warn_of(log)
-
-
-def _trained(run: "Run", env: "gym.Env[Any, Any]", log: "Log") -> "Agent[Any, Any]":
-    from cbm_envs.core.unwrap import model_of
-
-    agent, model = run.load_agent(), model_of(env)
-    own = (agent.model.family, agent.env.observation_space, agent.env.action_space)
-    if own != (model.family, env.observation_space, env.action_space):
-        raise CbmError(
-            f"{run.path} was trained on a system with other observations or actions. "
-            "Leave out --system and --env to use its own."
-        )
-    if not agent.model.same_as(model):
-        log.warnings.append(f"{run.path} was trained on other parameters than this system has.")
-    return agent
 
 
 def _print_order(title: str, order: "WorkOrder") -> None:

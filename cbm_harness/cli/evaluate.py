@@ -1,7 +1,7 @@
 """`cbm evaluate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -19,12 +19,6 @@ from cbm_harness.cli.options import (
     parse_pairs,
 )
 from cbm_harness.cli.output import print_json
-
-if TYPE_CHECKING:
-    import gymnasium as gym
-
-    from cbm_baselines import Agent
-    from cbm_harness.runs.folder import Run
 
 
 def evaluate(
@@ -61,9 +55,9 @@ def evaluate(
     if episodes is not None:
         checks.integer("--episodes", episodes)
     if plot is not None:
-        from cbm_harness import plots
+        from cbm_harness.plots.style import check_picture_path
 
-        plots.check_picture_path(plot)
+        check_picture_path(plot)
     if agent_kwargs and len(agent or []) != 1:
         raise CbmError("--agent-kwargs sets up one agent. Name exactly one with --agent.")
     runs = [Run.open(path) for path in dict.fromkeys(run or [])]
@@ -75,7 +69,7 @@ def evaluate(
 
     settings = parse_pairs(agent_kwargs)
     named = {name: make_agent(name, environment, **settings) for name in agent or []}
-    loaded = [_load(each, environment) for each in runs]
+    loaded = [each.load_agent_for(environment) for each in runs]
     agents = {name: each.fit() for name, each in named.items()}
     if baselines or not (named or runs):
         agents = fitted_baselines(environment, skip=agents) | agents
@@ -92,15 +86,6 @@ def evaluate(
         if details:
             print_details(comparison)
     if plot is not None:
-        plots.save_evaluation(plot, source.name, comparison, agents)
+        from cbm_harness.plots.evaluation import save_evaluation
 
-
-def _load(run: "Run", env: "gym.Env[Any, Any]") -> "Agent[Any, Any]":
-    agent = run.load_agent()
-    own = agent.env
-    if (own.observation_space, own.action_space) != (env.observation_space, env.action_space):
-        raise CbmError(
-            f"{run.path} was trained on a system with other observations or actions. "
-            "Leave out --env and --env-kwargs to score it on its own."
-        )
-    return agent
+        save_evaluation(plot, source.name, comparison, agents)

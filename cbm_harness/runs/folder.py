@@ -13,6 +13,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from cbm_baselines import Agent
+from cbm_envs.core.unwrap import AnyEnv, model_of
 from cbm_envs.errors import CbmError
 from cbm_harness.catalog import make_agent
 from cbm_harness.runs.config import RunConfig
@@ -62,6 +63,17 @@ class Run:
                 f"Train it with `cbm train --resume {self.path}`."
             )
         return self.new_agent(**overrides).load(self.checkpoint)
+
+    def load_agent_for(self, env: AnyEnv) -> Agent[Any, Any]:
+        """The trained agent, to act on a system whose parameters may differ from the run's."""
+        agent = self.load_agent()
+        own = (agent.model.family, agent.env.observation_space, agent.env.action_space)
+        if own != (model_of(env).family, env.observation_space, env.action_space):
+            raise CbmError(
+                f"{self.path} was trained on a system with other observations or actions. "
+                "Leave out --env, --env-kwargs and --system to use its own."
+            )
+        return agent
 
     @contextmanager
     def exclusive(self) -> Iterator[None]:
