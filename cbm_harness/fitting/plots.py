@@ -53,7 +53,7 @@ def _draw_group(panels: Sequence[Axes], study: Study, group: Group) -> None:
             labels.append(_memory(right, fit, group.intervals, levels))
     for axes, (title, x, y) in zip(panels, labels, strict=True):
         dress(axes, f"{group.name}: {title}" if group.name else title.capitalize(), x, y)
-        axes.legend(frameon=False)
+        axes.legend(edgecolor="none", framealpha=0.9)
 
 
 def _leaving(axes: Axes, fit: MarkovFit, labels: list[str]) -> _Labels:
