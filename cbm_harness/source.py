@@ -11,7 +11,7 @@ from cbm_envs.errors import CbmError
 from cbm_envs.registry import find_system
 
 if TYPE_CHECKING:
-    from cbm_envs.system_files import SystemFile
+    from cbm_envs.system_files.content import SystemFile
 
 _GYMNASIUM_OPTIONS = ("max_episode_steps", "render_mode")
 
@@ -48,8 +48,10 @@ class Source:
 
     def make(self) -> gym.Env[Any, Any]:
         # Gymnasium would import a module named in an ID or in `model`; stored files run no code.
-        for name in self.kwargs.keys() & {"model", "id"}:
-            raise CbmError(f"`{name}` cannot be set here. Choose the system by its ID or its file.")
+        if reserved := self.kwargs.keys() & {"model", "id"}:
+            raise CbmError(
+                f"`{min(reserved)}` cannot be set here. Choose the system by its ID or its file."
+            )
         kwargs = dict(self.kwargs)
         if "max_episode_steps" in kwargs:
             from cbm_envs.core import checks

@@ -1,7 +1,6 @@
 """Systems as commented TOML files with named components."""
 
-from cbm_envs.system_files.content import SystemFile
 from cbm_envs.system_files.reading import load
 from cbm_envs.system_files.writing import save
 
-__all__ = ["SystemFile", "load", "save"]
+__all__ = ["load", "save"]

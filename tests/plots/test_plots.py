@@ -5,7 +5,8 @@ from PIL import Image
 
 from cbm_envs import CbmError
 from cbm_harness import compare, make_agent
-from cbm_harness.plots import comparison_figure, policy_map, save_evaluation
+from cbm_harness.plots import comparison_figure, policy_map
+from cbm_harness.plots.evaluation import save_evaluation
 
 
 def compared(env_id, names, **arguments):

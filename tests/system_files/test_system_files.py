@@ -12,7 +12,7 @@ from cbm_envs import CbmError
 from cbm_envs.core.faces import build_model
 from cbm_envs.fleet.presets import bearings
 from cbm_envs.pumps.presets import pumps
-from cbm_envs.system_files import SystemFile
+from cbm_envs.system_files.content import SystemFile
 from cbm_envs.system_files.keys import FAMILIES, field_of
 from cbm_envs.system_files.reading import parse
 from cbm_envs.system_files.writing import to_text
