@@ -27,8 +27,8 @@ from cbm_envs.core.model import Array, Model
 from cbm_envs.core.scene import Scene
 from cbm_envs.pumps.dynamics import MultiStateSimulator, settle_work
 from cbm_envs.pumps.structure import Structure, checked_structure, output_table
+from cbm_envs.pumps.validation import checked_bars, checked_flows, checked_transitions
 from cbm_envs.pumps.viewer import describe
-from cbm_envs.pumps.wear import checked_bars, checked_flows, checked_transitions
 
 _ROUNDING = 1e-12
 

@@ -210,7 +210,8 @@ def _checked_lifetimes(given: Any) -> Ints:
     lifetimes = checks.numbers("lifetimes", given, _LONGEST_LIFETIME, positive=True)
     if lifetimes.ndim != 1 or not lifetimes.size:
         raise CbmError("lifetimes must be a flat list with one number for each part.")
-    for part in np.flatnonzero(lifetimes % 1):
+    if (lifetimes % 1).any():
+        part = np.flatnonzero(lifetimes % 1)[0]
         raise CbmError(
             f"lifetimes[{part}] must be a whole number of time units, not {lifetimes[part]:g}. "
             "Round it down, or use a smaller time unit."

@@ -7,7 +7,7 @@ from cbm_envs.core.model import Model
 
 
 @dataclass(frozen=True)
-class Keys:
+class FamilyKeys:
     """A model's fields as keys, each with its comment.
 
     Attributes:
@@ -42,7 +42,7 @@ _REPLACEMENT = {
 }
 
 FAMILIES = {
-    "fleet": Keys(
+    "fleet": FamilyKeys(
         "cbm_envs.fleet:FleetModel",
         "Components that wear independently and are cheaper to replace together.",
         system=_SETUP | _DISCOUNT,
@@ -51,7 +51,7 @@ FAMILIES = {
             "transitions": "Row i: the chances of each level a period after level i, new to failed."
         },
     ),
-    "k_out_of_n": Keys(
+    "k_out_of_n": FamilyKeys(
         "cbm_envs.k_out_of_n:KOutOfNModel",
         "Components with gamma wear, of which k must work.",
         system={
@@ -72,7 +72,7 @@ FAMILIES = {
             "failure_limit": "The wear at which a component fails.",
         },
     ),
-    "pumps": Keys(
+    "pumps": FamilyKeys(
         "cbm_envs.pumps:MultiStateModel",
         "Components that deliver more, and wear faster, at a higher load.",
         system={
@@ -96,7 +96,7 @@ FAMILIES = {
             "process.",
         },
     ),
-    "safety_critical": Keys(
+    "safety_critical": FamilyKeys(
         "cbm_envs.safety_critical:SafetyCriticalModel",
         "Life-limited parts that can be replaced only at shop visits.",
         system={
@@ -112,7 +112,7 @@ FAMILIES = {
             "price": "To replace a part.",
         },
     ),
-    "railway": Keys(
+    "railway": FamilyKeys(
         "cbm_envs.railway:RailwayModel",
         "Sections that wear their neighbours and share a crew. List them in order along the track.",
         system={

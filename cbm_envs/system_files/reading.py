@@ -17,7 +17,7 @@ from cbm_envs.core.decoding import WINDOWS_CODE_PAGE, decode, read_bytes
 from cbm_envs.core.model import Model
 from cbm_envs.errors import CbmError, newer_format, refuse_unknown
 from cbm_envs.system_files.content import FORMAT_VERSION, SystemFile
-from cbm_envs.system_files.keys import FAMILIES, LIST_KEYS, Keys, field_of
+from cbm_envs.system_files.keys import FAMILIES, LIST_KEYS, FamilyKeys, field_of
 from cbm_envs.system_files.scales import Scale, Wear, scale_from
 
 MOST_MEGABYTES = 20
@@ -55,8 +55,9 @@ def _toml(text: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        quoted = f": {line!r}" if line else ""
         raise CbmError(
-            f"This is not valid TOML. {error}{f': {line!r}' * bool(line)}. Write each key once, "
+            f"This is not valid TOML. {error}{quoted}. Write each key once, "
             'texts in "plain quotes", and numbers like 1234.5.'
         ) from None
 
@@ -98,7 +99,7 @@ def _system_file(document: dict[str, Any], changes: dict[str, Any]) -> SystemFil
     return SystemFile(model, scale, tuple(placeholders), steps)
 
 
-def _family(document: dict[str, Any]) -> Keys:
+def _family(document: dict[str, Any]) -> FamilyKeys:
     if "format_version" in document:
         version = checks.integer("format_version", document["format_version"])
         if version > FORMAT_VERSION:
@@ -115,7 +116,7 @@ def _family(document: dict[str, Any]) -> Keys:
 
 
 def _components(
-    document: dict[str, Any], keys: Keys
+    document: dict[str, Any], keys: FamilyKeys
 ) -> tuple[tuple[str, ...], list[list[dict[str, Any]]]]:
     """The components' names, and for each its own table and its type's."""
     types = _table(document.get("types", {}), "types")
@@ -151,7 +152,7 @@ def _one_each(key: str, values: list[Any], names: tuple[str, ...]) -> list[Any]:
     return values
 
 
-def _model(keys: Keys, values: dict[str, Any]) -> Model:
+def _model(keys: FamilyKeys, values: dict[str, Any]) -> Model:
     """Build the model. Its messages count components, which the file knows by name."""
     try:
         return keys.model_class(**values)
@@ -198,9 +199,10 @@ def _table(value: Any, name: str) -> dict[str, Any]:
     return value
 
 
-def _refuse_misplaced(table: dict[str, Any], keys: Keys, also: list[str], owner: str) -> None:
-    for key in table.keys() & {*keys.system, *_FRAME}:
-        raise CbmError(
-            f"{key} is for the whole system, not for {owner}. Move it above the first [table]."
-        )
+def _refuse_misplaced(table: dict[str, Any], keys: FamilyKeys, also: list[str], owner: str) -> None:
+    for key in table:
+        if key in keys.system or key in _FRAME:
+            raise CbmError(
+                f"{key} is for the whole system, not for {owner}. Move it above the first [table]."
+            )
     refuse_unknown(f"key in {owner}:", table, [*also, *keys.component])

@@ -80,9 +80,8 @@ def read_state(
         wear[stated] = measured
         _require(cells, wear >= 0, "is negative, and wear cannot be.")
         # Subtracting the new reading must not leave one at the limit a hair short of it.
-        levels = np.minimum(np.floor(wear / model.failure_limit * last + 1e-9), last).astype(
-            np.int64
-        )
+        reached = np.floor(wear / model.failure_limit * last + 1e-9)
+        levels = np.minimum(reached, last).astype(np.int64)
         seen = np.where(levels == last, model.failure_limit, wear)
         return State(seen if model.observe == "wear" else levels, readings, levels == last)
 
@@ -140,12 +139,13 @@ def _latest(records: Inspections, names: list[str], log: Log) -> Ints:
     if absent := [name for name, key in zip(names, keys, strict=True) if key not in place]:
         strangers = [records.units[i] for i in others[:1000]]
         hint = "Add a row with a reading for each."
-        for near in get_close_matches(absent[0], strangers, n=1):
+        if matches := get_close_matches(absent[0], strangers, n=1):
+            near = matches[0]
             row = records.condition.rows[last[records.units.index(near)]]
             hint = f"Row {row} has {near!r}: did you mean {absent[0]!r}?"
-        listing = ", ".join(map(repr, absent[:_NAMES_LISTED])) + ", ..." * (
-            len(absent) > _NAMES_LISTED
-        )
+        listing = ", ".join(map(repr, absent[:_NAMES_LISTED]))
+        if len(absent) > _NAMES_LISTED:
+            listing += ", ..."
         raise CbmError(f"{origin} has no reading for {listing}. {hint}")
     if others:
         log.skip("units that are not in the system", records.condition.rows[last[others]])
@@ -207,5 +207,6 @@ def _heading_words(records: Inspections) -> set[str]:
 
 
 def _require(cells: Cells, good: Array, problem: str) -> None:
-    for i in np.flatnonzero(~good)[:1]:
-        raise cells[np.array([i])].error(cells.texts[cells.codes[i]], problem)
+    if not good.all():
+        first = cells[np.flatnonzero(~good)[:1]]
+        raise first.error(first.texts[0], problem)

@@ -12,6 +12,7 @@ from cbm_envs.core.checks import Floats
 from cbm_envs.core.escaping import spreadsheet_cell
 from cbm_envs.core.model import Array
 from cbm_envs.core.unwrap import AnyEnv, model_of
+from cbm_envs.pumps import MultiStateModel
 from cbm_harness.advice.state import State
 from cbm_harness.catalog import make_agent
 
@@ -78,7 +79,8 @@ def work_order(agent: Agent[Any, Any], env: AnyEnv, state: State) -> WorkOrder:
     actors = (agent, make_agent("run-to-failure", env).fit())
     actions = np.stack([actor.predict(seen)[0] for actor in actors])
     work = model.work_done(np.stack([seen, seen]), actions)
-    maintained = work >= getattr(model, "preventive", 1)
+    first_job = model.preventive if isinstance(model, MultiStateModel) else 1  # after the loads
+    maintained = work >= first_job
     costs = maintained * _prices(model, state.failed, work)
     shared = _shared_costs(model, seen, actions)
     values = agent.action_values(seen, actions) if agent.model.same_as(model) else None

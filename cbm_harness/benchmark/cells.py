@@ -69,9 +69,8 @@ class Cell:
         return f"{self.run_name}_{scoring[:8]}.json"
 
     def __str__(self) -> str:
-        return f"{self.system.name}, {self.agent}" + f", seed {self.seed}" * (
-            self.role == "learner"
-        )
+        name = f"{self.system.name}, {self.agent}"
+        return f"{name}, seed {self.seed}" if self.role == "learner" else name
 
 
 def fingerprint(env: AnyEnv) -> str:

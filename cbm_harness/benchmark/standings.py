@@ -45,7 +45,7 @@ class Reference:
 
 
 @dataclass(frozen=True)
-class Run:
+class ScoredCell:
     """One finished cell. `curve` is its gap in percent on its validation episodes, by step."""
 
     cell: Cell
@@ -60,7 +60,7 @@ class Standing:
 
     agent: str
     role: Role
-    runs: list[Run]
+    runs: list[ScoredCell]
 
     @property
     def gaps(self) -> list[float]:
@@ -178,7 +178,7 @@ def _reference(scored: list[tuple[Cell, Outcome, Result]], bound: float | None) 
     return Reference("best", best.mean, best, {})
 
 
-def _run(cell: Cell, outcome: Outcome, result: Result, reference: Reference) -> Run:
+def _run(cell: Cell, outcome: Outcome, result: Result, reference: Reference) -> ScoredCell:
     gap = reference.gap(result)
     paired = Estimate(gap.value, (gap.low, gap.high)) if gap else None
     row = Row(
@@ -191,4 +191,4 @@ def _run(cell: Cell, outcome: Outcome, result: Result, reference: Reference) -> 
     )
     level = reference.validations.get(cell.validation, reference.score)
     curve = {step: percent_below(level, x) for step, x in outcome.curve.items()} if level else {}
-    return Run(cell, row, gap, curve)
+    return ScoredCell(cell, row, gap, curve)

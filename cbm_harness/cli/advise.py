@@ -18,7 +18,7 @@ from cbm_harness.cli.options import (
     Json,
     Overwrite,
     ReadingHints,
-    System,
+    SystemPath,
     chosen_source,
     parse_pairs,
 )
@@ -35,7 +35,7 @@ logger = logging.getLogger("cbm")
 def advise(
     *,
     state: Path,
-    system: System = None,
+    system: SystemPath = None,
     env: Env = None,
     env_kwargs: EnvKwargs = None,
     agent: Annotated[str | None, Parameter(alias="--algo")] = None,
@@ -138,4 +138,6 @@ def _print_order(title: str, order: "WorkOrder") -> None:
 
 
 def _work(job: "Job") -> str:
-    return job.work + (" (forced)" if job.forced else " (failed)" * job.failed)
+    if job.forced:
+        return f"{job.work} (forced)"
+    return f"{job.work} (failed)" if job.failed else job.work

@@ -14,7 +14,7 @@ from cbm_harness.cli.options import (
     EnvKwargs,
     Json,
     Several,
-    System,
+    SystemPath,
     chosen_source,
     parse_pairs,
 )
@@ -24,7 +24,7 @@ from cbm_harness.cli.output import print_json
 def evaluate(
     *,
     env: Env = None,
-    system: System = None,
+    system: SystemPath = None,
     env_kwargs: EnvKwargs = None,
     agent: Annotated[list[str] | None, Several, Parameter(alias="--algo")] = None,
     agent_kwargs: AgentKwargs = None,

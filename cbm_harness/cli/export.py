@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from cbm_envs.core.files import write_text
-from cbm_harness.cli.options import Env, EnvKwargs, Overwrite, System, chosen_source
+from cbm_harness.cli.options import Env, EnvKwargs, Overwrite, SystemPath, chosen_source
 from cbm_harness.cli.output import print_line
 
 
@@ -12,7 +12,7 @@ def export(
     *,
     env: Env = None,
     env_kwargs: EnvKwargs = None,
-    system: System = None,
+    system: SystemPath = None,
     out: Path | None = None,
     overwrite: Overwrite = False,
 ) -> None:

@@ -36,11 +36,11 @@ def print_study(study: "Study") -> None:
     print_line(f"Condition from new to failed: {meaning}.")
     print()
     for group in study.groups:
-        about = f"{group.name}: " * bool(group.name)
+        about = f"{group.name}: " if group.name else ""
         if isinstance(group.fit, GammaFit):
             _print_gamma(about, group.fit, study)
         elif not isinstance(scale, Wear):
-            _print_markov(about, group.fit, scale.labels(), " days" * records.dated)
+            _print_markov(about, group.fit, scale.labels(), " days" if records.dated else "")
 
 
 def _print_gamma(about: str, fit: "GammaFit", study: "Study") -> None:

@@ -15,7 +15,7 @@ from cbm_harness.source import Source
 Several = Parameter(consume_multiple=True, json_list=False)
 
 Env = Annotated[str | None, Parameter(help="An environment ID, as `cbm list` shows them.")]
-System = Annotated[Path | None, Parameter(help="A system file, in place of --env.")]
+SystemPath = Annotated[Path | None, Parameter(help="A system file, in place of --env.")]
 EnvKwargs = Annotated[
     list[str] | None, Several, Parameter(help="Arguments of the environment, each as name=value.")
 ]

@@ -8,13 +8,20 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from cbm_envs.errors import CbmError
-from cbm_harness.cli.options import AgentKwargs, Env, EnvKwargs, System, chosen_source, parse_pairs
+from cbm_harness.cli.options import (
+    AgentKwargs,
+    Env,
+    EnvKwargs,
+    SystemPath,
+    chosen_source,
+    parse_pairs,
+)
 
 
 def train(
     *,
     env: Env = None,
-    system: System = None,
+    system: SystemPath = None,
     agent: Annotated[str | None, Parameter(alias="--algo")] = None,
     env_kwargs: EnvKwargs = None,
     agent_kwargs: AgentKwargs = None,

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import optimize
 
 from cbm_envs.core.checks import Floats, Ints
-from cbm_harness.fitting.chain import Likelihood
+from cbm_harness.fitting.likelihood import Likelihood
 
 FEW_INTERVALS = 10
 _STEPS_PER_GAP = 4096
@@ -101,10 +101,8 @@ def fit_markov(gaps: Floats, before: Ints, after: Ints, levels: int, period: flo
             matrices[..., level, level] = matrices[..., model, model]
             matrices[..., level, level + 1] = 1 - matrices[..., model, model]
 
-    matrix, draws = (
-        _rounded(np.linalg.matrix_power(step, finer)),
-        np.linalg.matrix_power(draws, finer),
-    )
+    matrix = _rounded(np.linalg.matrix_power(step, finer))
+    draws = np.linalg.matrix_power(draws, finer)
     life = float(_mean_periods(matrix))
     return MarkovFit(
         matrix=matrix,

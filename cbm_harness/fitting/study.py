@@ -108,7 +108,8 @@ def study_records(path: str | os.PathLike[str], choices: Choices, hints: Hints, 
 
     groups, owner = [], records.group_of[records.unit[intervals.start]]
     for number, name in enumerate(records.groups or [""]):
-        own, about = intervals[owner == number], f"Group {name!r}: " * bool(name)
+        own = intervals[owner == number]
+        about = f"Group {name!r}: " if name else ""
         try:
             if not len(own):
                 raise CbmError("No interval is left to fit. Check --worse and --limit.")
@@ -167,9 +168,9 @@ def _scale(
 
 
 def _markov_doubts(fit: MarkovFit, scale: Ratings | Cuts) -> list[str]:
-    doubts = (
-        [] if fit.converged else ["The search stopped short of the best fit. Use fewer levels."]
-    )
+    doubts = []
+    if not fit.converged:
+        doubts.append("The search stopped short of the best fit. Use fewer levels.")
     for level in sorted({*fit.thin, *fit.assumed}):
         name, starts = f"Level {level} ({scale.labels()[level]})", int(fit.starts[level])
         if level in fit.assumed:

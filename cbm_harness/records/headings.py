@@ -9,6 +9,9 @@ from cbm_harness.records.numbers import is_number
 
 Role = Literal["unit", "time", "condition"]
 
+# How surely a heading tells a role: by a word that hints at it or names it, among others or alone.
+HINT, LONE_HINT, NAME, LONE_NAME = range(4)
+
 _TIME_UNITS = "t h hr hrs hour hours d day days week weeks month months year years cycle cycles km"
 # For each role, the words that name it outright, and those that only suggest it.
 _WORDS: dict[Role, tuple[str, str]] = {
@@ -33,11 +36,12 @@ def role_of(heading: str) -> tuple[Role, int] | None:
     words = re.findall(r"[^\W_]+", folded(spaced))
     if _NO_ROLE.intersection(words) or any(word.isdigit() for word in words):
         return None
-    for strength in (0, 1):
+    ranks = (LONE_NAME, LONE_HINT) if len(words) == 1 else (NAME, HINT)
+    for kind, sureness in enumerate(ranks):
         for word in reversed(words):  # "unit condition" is a condition
             for role, vocabulary in _WORDS.items():
-                if word in vocabulary[strength].split():
-                    return role, 2 * (1 - strength) + (len(words) == 1)
+                if word in vocabulary[kind].split():
+                    return role, sureness
     return None
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cbm_envs.errors import CbmError
 from cbm_harness.records.cells import Cells
-from cbm_harness.records.headings import Role, role_of, time_in
+from cbm_harness.records.headings import LONE_NAME, NAME, Role, role_of, time_in
 from cbm_harness.records.hints import Hints
 from cbm_harness.records.log import Log
 from cbm_harness.records.numbers import is_number
@@ -68,7 +68,7 @@ def lay_out(table: Table, hints: Hints, group: str | None, log: Log, *, timed: b
         table.column(columns["condition"]),
         None if grouping is None else table.column(grouping),
         headings[columns["condition"]] or "condition",
-        headings[columns["time"]] or "time" if "time" in columns else "time",
+        (headings[columns["time"]] if "time" in columns else "") or "time",
     )
 
 
@@ -114,9 +114,8 @@ def _guess_columns(
         rivals = {i: sureness for i, (name, sureness) in claims.items() if name == role}
         if role in columns or not rivals:
             continue
-        best = [i for i in rivals if rivals[i] // 2 == max(rivals.values()) // 2]
-        if len(best) > 1 and [i for i in best if rivals[i] == 3]:
-            best = [i for i in best if rivals[i] == 3]
+        best = [i for i in rivals if rivals[i] == LONE_NAME]
+        best = best or [i for i in rivals if rivals[i] == NAME] or list(rivals)
         if len(best) > 1:
             raise CbmError(
                 f"{table.grid.origin}, row {table.grid.rows[table.header]}: the {role} could be "

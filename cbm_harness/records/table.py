@@ -10,7 +10,7 @@ from cbm_envs.core.decoding import read_bytes
 from cbm_envs.errors import CbmError, unknown
 from cbm_harness.records.cells import MOST_MEGABYTES, SHRINK, Cells, Grid, folded
 from cbm_harness.records.delimited import read_delimited
-from cbm_harness.records.headings import role_of, time_in
+from cbm_harness.records.headings import HINT, role_of, time_in
 from cbm_harness.records.hints import Hints
 from cbm_harness.records.log import Log
 
@@ -106,7 +106,7 @@ def _find_header(grid: Grid, hints: Hints, eligible: np.ndarray) -> int:
     full = [i for i in range(len(filled)) if filled[i] >= max(usual - 1, 2)]
     for i in full:
         line = grid.line(i)
-        roles = {role[0] for role in map(role_of, line) if role and role[1]}
+        roles = {role[0] for role in map(role_of, line) if role and role[1] > HINT}
         chosen = {name for name in named.intersection(map(folded, line)) if not name.isdecimal()}
         if len(roles) > 1 or len(chosen) > 1:
             return i

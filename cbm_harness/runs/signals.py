@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Interrupted(KeyboardInterrupt):
-    """Training stopped on request, after saving."""
+    """Work stopped on request, at a point from which it can carry on."""
 
     def __init__(self, signal_number: int, message: str) -> None:
         super().__init__(message)

@@ -24,7 +24,7 @@ _QUICK_WORK = 5e9  # parts looked at, over all choices, states and sweeps
 _MOST_STATES_ASKED_ABOUT = 2_000_000
 
 
-class SolveSettings(Settings, frozen=True):
+class SafetyCriticalExactSettings(Settings, frozen=True):
     """Settings of `exact`.
 
     Attributes:
@@ -37,10 +37,10 @@ class SolveSettings(Settings, frozen=True):
     max_sweeps: PositiveInt = 100_000
 
 
-class SafetyCriticalExact(Exact[SafetyCriticalModel, SolveSettings]):
+class SafetyCriticalExact(Exact[SafetyCriticalModel, SafetyCriticalExactSettings]):
     """The optimal policy, for the long-run average or for a contract."""
 
-    settings_type = SolveSettings
+    settings_type = SafetyCriticalExactSettings
 
     def __init__(self, env: AnyEnv, *, seed: int = 0, **settings: Any) -> None:
         super().__init__(env, seed=seed, **settings)
