@@ -50,19 +50,21 @@ class Run:
     def checkpoint(self) -> Path:
         return self.path / "checkpoint.npz"
 
-    def new_agent(self, **overrides: Any) -> Agent[Any, Any]:
+    def new_agent(self, *, on_cpu: bool = False) -> Agent[Any, Any]:
         """The run's agent on the run's system, before any training."""
-        config = self.config
-        settings = config.settings | overrides
+        config, settings = self.config, dict(self.config.settings)
+        if on_cpu and "device" in settings:
+            settings["device"] = "cpu"
         return make_agent(config.agent, config.system.make(), seed=config.seed, **settings)
 
-    def load_agent(self, **overrides: Any) -> Agent[Any, Any]:
+    def load_agent(self, *, on_cpu: bool = True) -> Agent[Any, Any]:
+        """The trained agent. By default it needs no GPU, whatever it was trained on."""
         if not self.checkpoint.exists():
             raise CbmError(
                 f"{self.path} has no {self.checkpoint.name}. "
                 f"Train it with `cbm train --resume {self.path}`."
             )
-        return self.new_agent(**overrides).load(self.checkpoint)
+        return self.new_agent(on_cpu=on_cpu).load(self.checkpoint)
 
     def load_agent_for(self, env: AnyEnv) -> Agent[Any, Any]:
         """The trained agent, to act on a system whose parameters may differ from the run's."""
@@ -92,7 +94,7 @@ class Run:
 
 
 def load_run(path: str | os.PathLike[str]) -> Agent[Any, Any]:
-    """The trained agent in a run folder. Its system is `agent.env`."""
+    """The trained agent in a run folder, on the CPU. Its system is `agent.env`."""
     return Run.open(path).load_agent()
 
 

@@ -67,7 +67,7 @@ def resume(
     run = Run.open(path)
     with run.exclusive():
         started = run.checkpoint.exists()
-        agent = run.load_agent() if started else run.new_agent()
+        agent = run.load_agent(on_cpu=False) if started else run.new_agent()
         if started and not isinstance(agent, Learner):
             logger.info("%s is already planned.", run.path)
         else:

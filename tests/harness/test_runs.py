@@ -44,6 +44,15 @@ def folder(tmp_path):
     return train_tiny(tmp_path / "run")
 
 
+def test_a_run_from_a_device_that_is_not_here_acts_on_the_cpu(folder):
+    original, config = load_run(folder), Run.open(folder).config
+    elsewhere = config.model_copy(update={"settings": config.settings | {"device": "cuda:99"}})
+    elsewhere.write(folder / "config.json")
+    np.testing.assert_equal(load_run(folder).get_state(), original.get_state())
+    with pytest.raises(CbmError, match="cannot use device 'cuda:99'"):
+        resume(folder, steps=1024)
+
+
 def test_a_run_holds_its_config_weights_curves_and_reference_lines(tmp_path):
     folder = train_tiny(tmp_path / "run", seed=5, references=True)
     config = json.loads((folder / "config.json").read_text())
