@@ -1,4 +1,4 @@
-"""Wrappers that make a system easy for a neural network. Each takes a single or a vector env."""
+"""Wrappers that make a system easy for a neural network. Each takes a native vector env."""
 
 from cbm_agents.adapters.wrappers import FeatureObservations, ScaledReward, SmallActionSet
 
