@@ -10,7 +10,7 @@ from cbm_baselines import Agent, Exact
 from cbm_baselines.progress import progress
 from cbm_envs.core.model import Criterion
 from cbm_envs.core.unwrap import AnyEnv, horizon_of, model_of
-from cbm_envs.errors import CbmError
+from cbm_envs.errors import CbmError, cause_of
 from cbm_envs.scoring.policy import Policy
 from cbm_envs.scoring.result import Estimate, Result
 from cbm_envs.scoring.rollout import evaluate, quickest_form
@@ -74,6 +74,11 @@ class Comparison:
     def score_name(self) -> str:
         return SCORE_NAMES[self.criterion]
 
+    @property
+    def ranked(self) -> list[Row]:
+        """The rows, best first."""
+        return sorted(self.rows, key=lambda row: -row.result.mean)
+
     def __getitem__(self, agent: str) -> Row:
         return {row.agent: row for row in self.rows}[agent]
 
@@ -124,7 +129,7 @@ def compare(
             result=result,
             exact_value=values[name],
             gap=None if optimal is None else result.gap_percent(results[optimal]),
-            gap_at_most=100 * (bound - result.mean) / abs(bound) if bound else None,
+            gap_at_most=percent_below(bound, result.mean) if bound else None,
             fit_seconds=getattr(agents[name], "fit_seconds", 0.0),
         )
         for name, result in results.items()
@@ -139,12 +144,16 @@ def fitted_baselines(
     agents = {}
     for name, agent in available_baselines(env).items():
         if isinstance(agent, CbmError):
-            logger.info("Leaving out %s. %s", name, str(agent).split(". ")[0] + ".")
+            logger.info("Leaving out %s. %s", name, cause_of(agent))
         elif name not in skip and not (quick and agent.slow):
             if agent.slow:
                 logger.info("Planning %s will take a while. --agent names fewer agents.", name)
             agents[name] = agent.fit()
     return agents
+
+
+def percent_below(reference: float, score: float) -> float:
+    return 100 * (reference - score) / abs(reference)
 
 
 def default_episodes(env: AnyEnv) -> int:

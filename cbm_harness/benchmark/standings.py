@@ -16,7 +16,7 @@ from cbm_harness.benchmark.outcomes import Outcome
 from cbm_harness.benchmark.plan import Plan
 from cbm_harness.benchmark.statistics import Interval, interquartile_mean, median
 from cbm_harness.catalog import ENTRIES
-from cbm_harness.comparison import Row
+from cbm_harness.comparison import Row, percent_below
 
 Basis = Literal["optimum", "bound", "best"]
 
@@ -151,10 +151,6 @@ def summarise(
     boards = [_board(pairs) for pairs in finished.values() if any(o.scores for _, o in pairs)]
     failed = [cell for cell, error in unfinished if error and cell in tried]
     return Summary(name, folder, boards, unfinished, failed, plan.left_out)
-
-
-def percent_below(reference: float, score: float) -> float:
-    return 100 * (reference - score) / abs(reference)
 
 
 def _board(finished: list[tuple[Cell, Outcome]]) -> Board:

@@ -11,7 +11,7 @@ from typing import Any
 
 from cyclopts import App, Parameter
 
-from cbm_envs.core.scene import printable
+from cbm_envs.core.escaping import printable
 from cbm_envs.errors import CbmError
 from cbm_harness.cli.advise import advise
 from cbm_harness.cli.benchmark import benchmark

@@ -8,12 +8,12 @@ from cbm_harness.rounding import rounded_like
 
 if TYPE_CHECKING:
     from cbm_envs import Result
-    from cbm_harness.comparison import Comparison, Row
+    from cbm_harness.comparison import Comparison
 
 
 def print_scores(system: str, comparison: "Comparison") -> None:
     """The main table, best agent first. Columns that nothing fills are left out."""
-    rows = _ranked(comparison)
+    rows = comparison.ranked
     like = rows[0].result.mean
     columns = {
         "agent": [row.agent for row in rows],
@@ -52,14 +52,10 @@ def _action_percentages(result: "Result") -> dict[str, float]:
 def _print_figures(
     title: str, comparison: "Comparison", read: Callable[["Result"], dict[str, float]]
 ) -> None:
-    found = {row.agent: read(row.result) for row in _ranked(comparison)}
+    found = {row.agent: read(row.result) for row in comparison.ranked}
     names = [name for name in next(iter(found.values())) if any(f[name] for f in found.values())]
     largest = {name: max(abs(figures[name]) for figures in found.values()) for name in names}
     rows = [
         [agent, *(rounded_like(f[n], 10 * largest[n]) for n in names)] for agent, f in found.items()
     ]
     print_table(title, ["agent", *(name.replace("_", " ") for name in names)], rows)
-
-
-def _ranked(comparison: "Comparison") -> "list[Row]":
-    return sorted(comparison.rows, key=lambda row: -row.result.mean)

@@ -44,7 +44,7 @@ def save_evaluation(
 ) -> None:
     """Write `comparison_figure`, with the best agent's policy map if there are two components."""
     model = _model_of(agents)
-    mapped = [row.agent for row in _ranked(comparison) if has_map(agents[row.agent])]
+    mapped = [row.agent for row in comparison.ranked if has_map(agents[row.agent])]
     if model is None or model.n_components != 2 or not mapped:
         save(comparison_figure(comparison, system_name), path)
         return
@@ -61,17 +61,13 @@ def _model_of(agents: Mapping[str, Policy]) -> Model | None:
     return next((agent.model for agent in agents.values() if isinstance(agent, Agent)), None)
 
 
-def _ranked(comparison: Comparison) -> list[Row]:
-    return sorted(comparison.rows, key=lambda row: -row.result.mean)
-
-
 def _heights(comparison: Comparison) -> list[float]:
     followed = comparison.rows[0].result.availability is not None
     return [max(1.5 + 0.36 * len(comparison.rows), 2.6)] + [_AVAILABILITY_HEIGHT] * followed
 
 
 def _draw(figure: FigureBase, comparison: Comparison, title: str) -> None:
-    rows, heights = _ranked(comparison), _heights(comparison)
+    rows, heights = comparison.ranked, _heights(comparison)
     colours = agent_colours(row.agent for row in rows)
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[3, 2])
     _draw_returns(figure.add_subplot(grid[0, 0]), rows, colours)
