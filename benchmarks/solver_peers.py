@@ -12,6 +12,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import plain_numpy
 from cbm_baselines.export import ExplicitArrays, explicit_arrays
@@ -21,11 +22,14 @@ from cbm_harness import make_agent
 from timing import best_seconds, report
 
 TOLERANCE = 1e-3
-EVALUATION_SWEEPS = (5, 20, 100)
+# The peers' best sweeps for each policy.
+EVALUATION_SWEEPS = {"cbm/KOutOfN-v0": (5, 20), "cbm/KOutOfNAge-v0": (100, 300)}
 Timed = tuple[float, Any]
 
 
-def quantecon_runs(arrays: ExplicitArrays) -> dict[str, Callable[[], Timed]]:
+def quantecon_runs(
+    arrays: ExplicitArrays, tried: tuple[int, ...]
+) -> dict[str, Callable[[], Timed]]:
     from quantecon.markov import DiscreteDP
 
     problem = DiscreteDP(**arrays.for_quantecon())
@@ -35,22 +39,23 @@ def quantecon_runs(arrays: ExplicitArrays) -> dict[str, Callable[[], Timed]]:
         values = problem.solve("mpi", epsilon=TOLERANCE, k=sweeps, max_iter=10_000).v
         return time.perf_counter() - began, values
 
-    return {f"QuantEcon, mpi {m}": partial(run, m) for m in (0, *EVALUATION_SWEEPS)}
+    return {f"QuantEcon, mpi {m}": partial(run, m) for m in tried}
 
 
-def mdpsolver_runs(arrays: ExplicitArrays) -> dict[str, Callable[[], Timed]]:
+def mdpsolver_runs(
+    arrays: ExplicitArrays, tried: tuple[int, ...]
+) -> dict[str, Callable[[], Timed]]:
     import mdpsolver
 
     lists = arrays.for_mdpsolver()
 
-    def run(algorithm: str, sweeps: int) -> Timed:
+    def run(sweeps: int) -> Timed:
         problem = mdpsolver.model()  # a used one would start from its last solution
         problem.mdp(**lists)
-        problem.solve(algorithm, TOLERANCE, parIterLim=sweeps, makeFinalCheck=False)
+        problem.solve("mpi", TOLERANCE, parIterLim=sweeps, makeFinalCheck=False)
         return problem.getRuntime() / 1000, np.array(problem.getValueVector())
 
-    runs = {f"MDPSolver, mpi {m}": partial(run, "mpi", m) for m in EVALUATION_SWEEPS}
-    return runs | {"MDPSolver, vi": partial(run, "vi", 1)}
+    return {f"MDPSolver, mpi {m}": partial(run, m) for m in tried}
 
 
 def against_general_solvers(env_id: str, n: int, target: str, rounds: int) -> None:
@@ -64,8 +69,11 @@ def against_general_solvers(env_id: str, n: int, target: str, rounds: int) -> No
         return make_agent("exact", gym.make(env_id, n_components=n)).fit().fit_seconds
 
     peer = solving = fitting = float("inf")
-    for name, run in (quantecon_runs(arrays) | mdpsolver_runs(arrays)).items():
-        seconds, theirs = min((run() for _ in range(rounds)), key=lambda timed: timed[0])
+    tried = EVALUATION_SWEEPS[env_id]
+    for name, run in (quantecon_runs(arrays, tried) | mdpsolver_runs(arrays, tried)).items():
+        seconds, theirs = run()
+        if seconds < 2 * peer:  # only a contender is worth more rounds
+            seconds = min([seconds, *(run()[0] for _ in range(rounds - 1))])
         difference = np.abs(theirs - values).max()
         assert difference < 2 * TOLERANCE, f"{name} differs by {difference}"
         report(f"  {name} (values differ by at most {difference:.1e})", f"{seconds * 1e3:.0f} ms")
@@ -84,7 +92,13 @@ def against_numpy(n: int, rounds: int) -> None:
     optimum, sweeps = plain()
     assert abs(optimum - agent.exact_value()) < TOLERANCE
     print(f"{n} components: {agent.n_states:,} states, {sweeps} and {agent.sweeps} sweeps")
-    theirs, ours = best_seconds(plain, tuned, rounds=rounds)
+
+    def plain_on_one_thread() -> None:  # BLAS threads slow it down when the cores are busy
+        with threadpool_limits(1):
+            plain()
+
+    ours, *peers = best_seconds(tuned, plain, plain_on_one_thread, rounds=rounds)
+    theirs = min(peers)
     report(f"  NumPy, {theirs:.2f} s / tuned, {ours:.2f} s", f"{theirs / ours:.1f}×", "4×")
 
 

@@ -108,8 +108,8 @@ def _note_coarse_levels(model: KOutOfNModel) -> None:
         kept = matrix[0] @ np.arange(last + 1) / (last * min(share_of_life, 1))
         if kept < _LEAST_WEAR_KEPT:
             logger.warning(
-                "With %d levels, the planner sees only %.0f%% of the wear of component %r, and will "
-                "replace it too late. Raise levels to about %.0f, or use a longer period.",
+                "With %d levels, the planner sees only %.0f%% of the wear of component %r, and "
+                "will replace it too late. Raise levels to about %.0f, or use a longer period.",
                 last, 100 * kept, model.names[i], np.ceil(2 / share_of_life),
             )  # fmt: skip
             return
