@@ -98,3 +98,10 @@ def test_the_methods_serve_fleets_too(options, env):
     assert make_agent("exact", env, **options).fit().exact_value() == pytest.approx(
         optimum, abs=1e-3
     )
+
+
+def test_a_policy_over_counts_is_not_loaded_for_the_product_of_levels(tmp_path):
+    env = gym.make("cbm/Fleet-v0", n_components=3)
+    make_agent("exact", env).fit().save(tmp_path / "exact.npz")
+    with pytest.raises(CbmError, match="20 states, not 64"):
+        make_agent("exact", env, method="policy-iteration").load(tmp_path / "exact.npz")
