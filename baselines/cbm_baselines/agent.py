@@ -143,7 +143,7 @@ class Agent(ABC, Generic[M, S]):
             differing += _differences(facts.get("parameters", {}), self.model.fingerprint())
         if differing:
             raise CbmError(
-                f"{path} was saved for another {differing[0]}. "
+                f"{path} was saved by an agent that differs in its {differing[0]}. "
                 "Load it with the agent and the system that it was saved with."
             )
         try:

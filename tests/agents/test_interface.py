@@ -52,9 +52,9 @@ def test_an_unfitted_planner_and_a_foreign_file_are_refused(tmp_path):
     with pytest.raises(CbmError, match=r"Call fit\(\)"):
         make_agent("cw-mdp", small).predict([0, 0, 0])
     make_agent("cw-mdp", small).fit().save(tmp_path / "agent.npz")
-    with pytest.raises(CbmError, match="another observation space"):
+    with pytest.raises(CbmError, match="differs in its observation space"):
         make_agent("cw-mdp", large).load(tmp_path / "agent.npz")
-    with pytest.raises(CbmError, match="another agent"):
+    with pytest.raises(CbmError, match="differs in its agent"):
         make_agent("exact", small).load(tmp_path / "agent.npz")
 
 
@@ -88,7 +88,7 @@ def test_a_planner_does_not_load_for_other_parameters(tmp_path):
 
     exact(preventive_cost=[1, 2]).fit().save(tmp_path / "agent.npz")
     exact(preventive_cost=[1, 2], names=["a", "b"]).load(tmp_path / "agent.npz")
-    with pytest.raises(CbmError, match="another preventive_cost"):
+    with pytest.raises(CbmError, match="differs in its preventive_cost"):
         exact(preventive_cost=[2, 1]).load(tmp_path / "agent.npz")
 
 

@@ -137,7 +137,7 @@ def test_a_saved_policy_acts_alike_and_keeps_its_certificate(tmp_path):
 def test_a_policy_over_other_levels_is_not_loaded(tmp_path):
     fine, coarse = (gym.make(CONDITION, observe="wear", levels=levels) for levels in (6, 3))
     make_agent("exact", coarse).fit().save(tmp_path / "exact.npz")
-    with pytest.raises(CbmError, match="saved for another levels"):
+    with pytest.raises(CbmError, match="differs in its levels"):
         make_agent("exact", fine).load(tmp_path / "exact.npz")
 
 
