@@ -14,8 +14,8 @@ from cbm_envs.core.checks import Floats, Ints
 from cbm_envs.core.jit import kernel
 
 _DRAWS = 2**32
-_BUCKETS = 16
-_BUCKET_SHIFT = 28
+_BUCKETS = 32
+_BUCKET_SHIFT = 27
 
 
 def level_thresholds(matrices: Floats) -> Ints:

@@ -130,7 +130,7 @@ def component_count(given: Any, default: int, name: str = "n_components", **list
             f"The numbers of components differ: {found}. Give one value for all, or one each."
         )
     count = integer(name, next(iter(sizes.values()), default))
-    require_memory(count * 2000, f"A system of {count:,} components", f"Lower {name}.")
+    require_memory(count * 4000, f"A system of {count:,} components", f"Lower {name}.")
     return count
 
 
