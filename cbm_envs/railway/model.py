@@ -91,7 +91,7 @@ class RailwayModel(Model):
         radius, places = int(self.radius.max()), {key: i for i, key in enumerate(distinct)}
         rows = len(distinct) * combinations(self.levels - 1, 2 * radius + 1)
         work = f"Simulating wear of radius {radius} with {self.levels:,} levels"
-        require_memory(rows * (64 * self.levels + 400), work, "Lower the radius or the levels.")
+        require_memory(rows * (64 * self.levels + 700), work, "Lower the radius or the levels.")
         kinds = np.array([places[id(table)] for table in self.wear])
         return checks.read_only(stacked(list(distinct.values()), radius)), checks.read_only(kinds)
 
