@@ -96,7 +96,7 @@ def test_exact_says_what_it_cannot_do(tmp_path):
     with pytest.warns(RuntimeWarning, match="did not converge in 3 sweeps"):
         fitted("exact", small(), max_sweeps=3)
     fitted("exact", small(emergency_gaps=[0, 0, 1])).save(tmp_path / "agent")
-    with pytest.raises(CbmError, match="differs in its emergency_prob"):  # though the spaces are equal
+    with pytest.raises(CbmError, match="differs in its emergency_prob"):  # the spaces are equal
         make_agent("exact", cbm_envs.make(small(contract=2))).load(tmp_path / "agent")
 
 
