@@ -79,9 +79,10 @@ def _stand_side_by_side(table: Table, clock: int, others: list[int], told: bool)
     if len(others) != 2:
         return True
     first, second = (set(table.column(i).texts) - {""} for i in others)
-    if not all(map(is_number, first | second)):
+    numbers = [list(filter(is_number, texts)) for texts in (first, second)]
+    if not all(numbers):
         return bool(first & second) and (told or _ask_for_flags(table, clock, others))
-    could_name_units = any(all(map(str.isdecimal, texts)) for texts in (first, second))
+    could_name_units = any(all(map(str.isdecimal, texts)) for texts in numbers)
     return told or not could_name_units or _ask_for_flags(table, clock, others)
 
 

@@ -253,6 +253,7 @@ def test_damage_gives_readings_or_a_message_but_no_crash(read, damage):
 def test_one_or_two_units_side_by_side(read):
     assert read("Hours,Wear\n0,0\n5,0.5") == [("wear", 0, 0), ("wear", 5, 0.5)]
     assert read("Hours,A,B\n0,0,0.1\n5,0.5,2")[1:3] == [("a", 5, 0.5), ("b", 0, 0.1)]
+    assert read("Hours,A,B\n0,n/a,0.1\n5,0.5,2")[:2] == [("a", 5, 0.5), ("b", 0, 0.1)]
     whole = "Hours,A,B\n0,1,1\n5,1,3"
     with pytest.raises(CbmError, match="could be two units"):
         read(whole)
