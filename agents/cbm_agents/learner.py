@@ -110,8 +110,7 @@ class Learner(Agent[M, L]):
 
     def validation_score(self, policy: Policy) -> float:
         """A policy's mean score on this learner's validation episodes."""
-        env, seed = quickest_form(self.env, [policy]), derive_seed(self.seed, "validation")
-        return evaluate(policy, env, self.settings.validation_episodes, seed).mean
+        return validation_score(policy, self.env, self.seed, self.settings.validation_episodes)
 
     def training_seed(self) -> int:
         """A seed for training from here on, apart from evaluation and from earlier stretches."""
@@ -161,6 +160,12 @@ class Learner(Agent[M, L]):
         if self._best:
             self._latest = self.get_state()
             self.set_state(self._best)
+
+
+def validation_score(policy: Policy, env: AnyEnv, seed: int, episodes: int) -> float:
+    """A policy's mean score on the validation episodes of a learner with this seed."""
+    quickest = quickest_form(env, [policy])
+    return evaluate(policy, quickest, episodes, derive_seed(seed, "validation")).mean
 
 
 def _next_multiple(steps: int, period: float) -> int:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from cbm_agents.learner import validation_score
 from cbm_baselines import Agent
-from cbm_envs.core.noise import derive_seed
 from cbm_envs.core.unwrap import model_of
 from cbm_envs.errors import CbmError
 from cbm_envs.scoring.rollout import evaluate, quickest_form
@@ -48,19 +48,19 @@ def _bound(cell: Cell) -> Outcome:
 def _scored(cell: Cell, folder: Path) -> Outcome:
     system, agent = cell.system, _trained(cell, folder)
     env, episodes, seed = agent.env, system.episodes, system.evaluation_seed
-    quickest = quickest_form(env, [agent])
     if system.exact_is_quick:  # otherwise `compare` would work the bound out for every cell
         [row] = compare(env, {cell.agent: agent}, episodes=episodes, seed=seed).rows
         result, exact_value = row.result, row.exact_value
     else:
-        result, exact_value = evaluate(agent, quickest, episodes, seed), agent.exact_value()
+        result = evaluate(agent, quickest_form(env, [agent]), episodes, seed)
+        exact_value = agent.exact_value()
     return Outcome(
         scores=Scores.of(result),
         exact_value=exact_value,
         fit_seconds=agent.fit_seconds,
         curve=read_curve(folder, "eval/score"),
         validations=[
-            (run, count, evaluate(agent, quickest, count, derive_seed(run, "validation")).mean)
+            (run, count, validation_score(agent, env, run, count))
             for run, count in cell.validations
         ],
     )
