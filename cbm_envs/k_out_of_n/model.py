@@ -109,6 +109,13 @@ class KOutOfNModel(Model):
         return tuple(padded[i, :size, :size] for i, size in enumerate(sizes))
 
     @cached_property
+    def identical(self) -> bool:
+        """Whether all components have the same wear and the same costs."""
+        wear = (self.shape, self.rate, self.failure_limit)
+        each = (*wear, self.preventive_cost, self.corrective_cost)
+        return all((values == values[0]).all() for values in each)
+
+    @cached_property
     def joint_table(self) -> Floats:
         """The chain of coupled wear: `chain.joint_failures` by age, else `chain.joint_advances`."""
         estimate = chain.joint_failures if self.observe == "age" else chain.joint_advances

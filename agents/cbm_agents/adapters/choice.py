@@ -47,7 +47,7 @@ def default_adapters(model: Any, discrete: bool) -> tuple[str, str]:
     match model.family:
         case "fleet" if model.identical or discrete:
             return "counts", "from-level"
-        case "k_out_of_n" if _alike(model):
+        case "k_out_of_n" if model.identical:
             return "ranked", "most-worn"
         case "k_out_of_n" if discrete:
             return "levels", "most-worn"
@@ -64,8 +64,3 @@ def default_adapters(model: Any, discrete: bool) -> tuple[str, str]:
             return ("levels", "stretch") if discrete or short else ("neighbours", "own")
     few = len(model.action_names) ** model.n_components <= _FEW_JOINT_ACTIONS
     return "levels", "joint" if discrete or few else "own"
-
-
-def _alike(model: Any) -> bool:
-    own = ("shape", "rate", "failure_limit", "preventive_cost", "corrective_cost")
-    return all(len(set(getattr(model, name))) == 1 for name in own)
