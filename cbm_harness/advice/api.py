@@ -104,7 +104,8 @@ def advise(
                 f"{decider} follows a clock or chance, which a state file does not hold."
             )
 
-    advice = Advice(work_order(policy, environment, now), file, name, decider, now.today, log)
+    order = work_order(policy, environment, now, log)
+    advice = Advice(order, file, name, decider, now.today, log)
     if out is not None:
         advice.save(out, overwrite=overwrite)
     if plot is not None:

@@ -1,81 +1,75 @@
-"""A fleet's policy in a sentence, where one is true.
+"""A policy's thresholds in a sentence, in the owner's own units."""
 
-A sentence is tested against the policy: in every state if there are few, and else in a sample.
-"""
-
-import math
-from typing import Any
+from collections import Counter
 
 import numpy as np
 
-from cbm_baselines import Agent
-from cbm_envs.core import Ints
-from cbm_envs.fleet import FleetModel
-from cbm_envs.system_files import Cuts, Ratings, SystemFile
-from cbm_harness.advice.thresholds import Thresholds, replaced_by
+from cbm_envs.k_out_of_n import KOutOfNModel
+from cbm_envs.system_files import Cuts, Ratings, SystemFile, Wear
+from cbm_harness.advice.levels import Levels
+from cbm_harness.advice.thresholds import Thresholds
 from cbm_records import counts_age
 
-_ALL_WITHIN, _SAMPLED = 2_000_000, 500_000  # levels of single components
-_FEWEST_STATES, _MOST_STATES, _MOST_RULES = 4, 5000, 4
+_MOST_RULES = 4
+_QUANTITIES = {"level": "level {:,}", "age": "an age of {:,}"}
 
 
-def policy_in_words(
-    agent: Agent[Any, Any], model: FleetModel, thresholds: Thresholds, today: Ints, file: SystemFile
-) -> str | None:
-    """None if the thresholds do not describe the policy, or differ among too many components."""
-    alone, visit = thresholds.alone, thresholds.visit
-    states, whole = _states(model, today, alone)
-    replaced = replaced_by(agent, model, states)
-    if ((states >= alone) & ~replaced).any():
+def policy_in_words(found: Thresholds, levels: Levels, file: SystemFile) -> str | None:
+    """None if the thresholds differ among too many components, or say next to nothing."""
+    loose = (found.earliest <= 1) & (found.earliest < levels.last) & (found.always >= levels.last)
+    if loose.all() and not found.by_visit:
         return None
-    visits = replaced.any(axis=1)
-    if (replaced == (states >= visit))[visits].all():
-        between = "during a visit"
-        called = (visits & ~(states >= alone).any(axis=1)).any()
-        ending = " Several worn components can also call a visit together." * bool(called)
-    else:
-        between, ending, type_of = "depending on the others", "", model.types[1]
-        lowest = alone[model.types[0]]
-        np.minimum.at(lowest, type_of, np.where(replaced, states, alone).min(axis=0))
-        visit = lowest[type_of]
-    each = np.column_stack([alone, visit, alone == model.failed_level])
-    rules, firsts, counts = np.unique(each, axis=0, return_index=True, return_counts=True)
-    if len(rules) > _MOST_RULES:
+    by_visit = found.by_visit and not levels.setting  # in the shop, there is a visit anyway
+    otherwise = "in some states" if levels.continuous else "depending on the others"
+    between = "during a visit" if by_visit else otherwise
+    firsts, type_of = levels.types
+    first_with, counts = dict[str, int](), Counter[str]()
+    for i, count in zip(firsts.tolist(), np.bincount(type_of).tolist(), strict=True):
+        always, earliest = int(found.always[i]), int(found.earliest[i])
+        parts = [_when("at", i, always, levels, file)] if always <= levels.last[i] else []
+        if earliest < always:
+            parts.append(f"{_when('from', i, earliest, levels, file)} {between}")
+        rule = ", or ".join(parts) or "at no level"
+        first_with.setdefault(rule, i)
+        counts[rule] += count
+    if len(counts) > _MOST_RULES:
         return None
     clauses = []
-    for k in np.argsort(firsts):
-        late, early, on_failure = rules[k].tolist()
-        others = f" and {counts[k] - 1:,} like it" * int(counts[k] > 1)
-        who = f" {model.names[firsts[k]]}{others}" * (len(rules) > 1)
-        when = "on failure" if on_failure else f"at {_level_in_words(late, file)}"
-        sooner = f", or from {_level_in_words(early, file)} {between}" if early < late else ""
-        clauses.append(f"{who} {when}{sooner}")
-    sampled = "" if whole else f" That held in all {len(states):,} states that were tried."
-    return f"Replace{';'.join(clauses)}.{ending}{sampled}"
+    for rule, i in first_with.items():
+        others = f" and {counts[rule] - 1:,} like it" * (counts[rule] > 1)
+        clauses.append(f" {file.model.names[i]}{others}" * (len(counts) > 1) + f" {rule}")
+    verb = "replace" if file.model.work_names[1:] == ("replace",) else "maintain"
+    opening = ", ".join(filter(None, [levels.setting, verb])).capitalize()
+    said = [f"{opening}{';'.join(clauses)}."]
+    if by_visit and found.together:
+        said.append("Several worn components can also call a visit together.")
+    if found.sampled:
+        said.append(f"That held in all {found.sampled:,} states that were tried.")
+    return " ".join(said)
 
 
-def _states(model: FleetModel, today: Ints, alone: Ints) -> tuple[Ints, bool]:
-    """The states to test in, and whether they are all that there are.
+def _when(preposition: str, component: int, level: int, levels: Levels, file: SystemFile) -> str:
+    last, model, scale = int(levels.last[component]), file.model, file.scale
+    if level == last:
+        return "on expiry" if levels.counts_down else "on failure"
+    if level == 0:
+        return "in any condition"
+    if isinstance(scale, Ratings | Cuts):
+        return f"{preposition} {_on_scale(level, scale, file)}"
+    if isinstance(model, KOutOfNModel) and (scale or levels.continuous):
+        wear = level / last * model.failure_limit[component]
+        if isinstance(scale, Wear):
+            reading = scale.new + (wear if scale.worse == "higher" else -wear)
+            return f"{preposition} a reading of {reading:,.6g}"
+        return f"{preposition} a wear of {wear:,.6g}"
+    words = _QUANTITIES.get(levels.quantity, f"a {levels.quantity} of {{:,}}")
+    return f"{preposition} {words.format(last - level if levels.counts_down else level)}"
 
-    In a sample, each state has its own share of worn components. In half, none is due.
-    """
-    n, counts = model.n_components, model.failed_level + 1
-    if np.log(counts).sum() + math.log(n) <= math.log(_ALL_WITHIN):
-        return np.ascontiguousarray(np.indices(counts.tolist()).reshape(n, -1).T), True
-    rows, rng = min(max(_SAMPLED // n, _FEWEST_STATES), _MOST_STATES), np.random.default_rng(0)
-    limits = np.where(np.arange(rows)[:, None] % 2, alone, counts)
-    states = rng.integers(limits) * (rng.random((rows, n)) < n ** -rng.random((rows, 1)) * 2)
-    states[0] = today
-    return states, False
 
-
-def _level_in_words(level: int, file: SystemFile) -> str:
-    scale = file.scale
+def _on_scale(level: int, scale: Ratings | Cuts, file: SystemFile) -> str:
     if isinstance(scale, Ratings):
         label = scale.labels()[level]
         return label if isinstance(scale.ratings[level], str) else f"a rating of {label}"
-    if not isinstance(scale, Cuts) or not level:
-        return f"level {level}"
     cut = scale.cuts[level - 1]
     if not counts_age(file):
         return f"a reading of {cut:,.6g}"

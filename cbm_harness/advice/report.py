@@ -53,7 +53,7 @@ def _coming(order: WorkOrder) -> list[str]:
         (job.name, job.condition, _when(job.due_in, job.due), _when(job.earliest_in, job.earliest))
         for job in jobs[:_MOST_KEPT]
     ]
-    shown = 3 + any(job.earliest_in != job.due_in for job in jobs)
+    shown = 3 + any(job.earliest_in not in (None, job.due_in) for job in jobs)
     part = f"; the first {len(rows)} of {len(jobs):,}" * (len(jobs) > len(rows))
     headers = ("component", "condition", "due", "or during a visit")[:shown]
     title = f"Due later (a forecast: the median{part})"

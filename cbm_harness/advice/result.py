@@ -66,7 +66,7 @@ class Advice:
 
     @property
     def policy(self) -> str | None:
-        """For a fleet, the agent's policy in a sentence; None if no simple one is true."""
+        """The agent's policy in a sentence; None if no simple one is true."""
         return self._order.policy
 
     @property

@@ -10,14 +10,16 @@ import numpy as np
 from cbm_baselines import Agent
 from cbm_envs.core import ActionBuffer, AnyEnv, Array, Floats, copy_keys, model_of
 from cbm_envs.errors import CbmError
-from cbm_envs.fleet import FleetModel
 from cbm_envs.scoring import Policy, start_episodes, takes_batches
 from cbm_envs.views import views_of
+from cbm_harness.advice.due_dates import due_periods
+from cbm_harness.advice.levels import levels_of
 from cbm_harness.advice.policy_words import policy_in_words
 from cbm_harness.advice.rollout import Rollout
 from cbm_harness.advice.state import State
-from cbm_harness.advice.thresholds import periods_until, thresholds_of
+from cbm_harness.advice.thresholds import thresholds_of
 from cbm_harness.catalog import agent_names, make_agent
+from cbm_records import Log
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,9 @@ class Job:
         maintain: False for keeping it, for inspecting it, or for running it at some load.
         periods_ago: The age of its latest reading; None if the length of a period is not known.
         failure_chance: Of having failed by the next decision if left alone, where that is known.
-        due_in: In a fleet, the median number of periods until it is replaced even on its own.
-        earliest_in: The same until it is replaced if there is a visit anyway.
+        due_in: The median number of periods until its next work. With an `earliest_in`, until it
+            is replaced whatever the others' condition.
+        earliest_in: In some fleets, the same until it can first be replaced, during a visit.
         due, earliest: Those as dates or times, if the table has any.
     """
 
@@ -89,7 +92,7 @@ class WorkOrder:
         )
 
 
-def work_order(policy: Policy, env: AnyEnv, state: State) -> WorkOrder:
+def work_order(policy: Policy, env: AnyEnv, state: State, log: Log) -> WorkOrder:
     """Costs are those of `env`. An agent that was fitted to another model has no values for it."""
     model, seen = model_of(env), state.observation
     views, actions = views_of(model), _chosen_and_idle(policy, env, seen)
@@ -112,7 +115,7 @@ def work_order(policy: Policy, env: AnyEnv, state: State) -> WorkOrder:
         unknown if state.ago is None else state.ago,
         unknown if state.failure_chances is None else state.failure_chances,
     )  # fmt: skip
-    sentence, dates = _policy_and_dates(policy, state, maintained[0])
+    sentence, dates = _policy_and_dates(policy, state, maintained[0] | inspected[0], log)
     lists = (column.tolist() for column in columns)
     jobs = list(map(Job, model.names, state.readings, *lists, *dates))
     return WorkOrder(
@@ -126,19 +129,18 @@ def work_order(policy: Policy, env: AnyEnv, state: State) -> WorkOrder:
 
 
 def _policy_and_dates(
-    policy: Policy, state: State, now: Array
+    policy: Policy, state: State, now: Array, log: Log
 ) -> tuple[str | None, list[list[Any]]]:
-    """For a fleet's agent that needs only the state: a sentence, and `Job`'s last four fields."""
+    """For an agent that needs only the state: a sentence, and `Job`'s last four fields."""
     model, seen = state.file.model, state.observation
-    if not (isinstance(model, FleetModel) and isinstance(policy, Agent) and policy.stationary):
+    # A rollout would simulate afresh from every state that it is shown.
+    if not (isinstance(policy, Agent) and policy.stationary) or isinstance(policy, Rollout):
         return None, []
-    if isinstance(policy, Rollout):  # which would simulate from every state that is probed
-        return None, []
-    if (found := thresholds_of(policy, model)) is None:
-        return None, []
-    periods = [np.where(now, 0, periods_until(model, seen, x)) for x in (found.alone, found.visit)]
+    levels = levels_of(model)
+    found = thresholds_of(policy, levels, seen) if levels else None
+    periods = due_periods(policy, model, seen, found, now, log)
     counts = [[int(x) if x < math.inf else None for x in each.tolist()] for each in periods]
-    sentence = policy_in_words(policy, model, found, seen, state.file)
+    sentence = policy_in_words(found, levels, state.file) if found and levels else None
     return sentence, [*counts, *(_dates(each, state) for each in periods)]
 
 

@@ -1,20 +1,28 @@
 """What a work order says of its policy, of due dates, and of many alike components."""
 
+import itertools
 import math
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
+from gymnasium.spaces import MultiBinary, MultiDiscrete
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import gamma
 
 import cbm_envs
 from cbm_baselines import Agent
-from cbm_envs.system_files import Cuts, SystemFile
+from cbm_envs.hidden import INSPECT
+from cbm_envs.inspected import InspectedModel
+from cbm_envs.k_out_of_n import KOutOfNModel
+from cbm_envs.safety_critical import SafetyCriticalModel
+from cbm_envs.system_files import Cuts, SystemFile, Wear
 from cbm_harness import advise, make_agent
-from cbm_harness.advice.thresholds import periods_until
+from cbm_harness.advice.due_dates import periods_until
 from planning_cases import NAMES, WEAR, fleet, rated, today
+from records_cases import EXAMPLES
 
 
 def by_age(ages=20, count=4):
@@ -80,8 +88,131 @@ def test_no_sentence_is_given_that_is_not_true(count):
         "Replace on failure, or from fair during a visit. Several worn components can also call a "
         f"visit together.{sampled}",
         f"Replace at poor, or from fair depending on the others.{sampled}",
-        None,
+        f"Replace on failure, or from poor depending on the others.{sampled}",
     ]
+
+
+def test_a_fleet_without_a_plain_rule_is_dated_by_its_joint_chain():
+    env = rated(fleet(NAMES[:2])).make()
+    states = np.array(list(itertools.product(range(4), repeat=2)))
+    replaced = Pairs(env).act(states) | (states == 3)
+    left = (states * (1 - replaced)) @ [4, 1]
+    order = advise(env, today([0, 1]), agent=Pairs(env)).to_frame()
+    for i, due in enumerate(order.due_in):
+        moves = np.kron(WEAR, WEAR)[left] * (1 - replaced[:, [i]])
+        before, after = (np.linalg.matrix_power(moves, t)[1].sum() for t in (due, due + 1))
+        assert before > 0.45 and after < 0.55  # the chances of still waiting, to 3 standard errors
+    assert order.earliest_in.isna().all()
+
+
+class Parity(Agent):
+    """Replaces one worn component, chosen by the sum of the levels."""
+
+    def act(self, seen):
+        return (seen > 0) * (np.arange(4) == seen.sum(axis=1, keepdims=True) % 4)
+
+
+def test_no_sentence_is_given_that_says_nothing():
+    env = rated(fleet(NAMES[:4])).make()
+    assert advise(env, today([0] * 4), agent=Parity(env)).policy is None
+
+
+def example(name, **arguments):
+    path = EXAMPLES / "systems" / name
+    return advise(path.with_suffix(".toml"), path.with_suffix(".csv"), **arguments)
+
+
+def test_the_optimum_of_life_limited_parts_is_stated_as_a_search_of_all_states_finds_it():
+    lives = [9, 7, 6]
+    model = SafetyCriticalModel(
+        lifetimes=lives, prices=[3, 2, 1], visit_cost=5, emergency_prob=0.1, names=NAMES[:3]
+    )
+    agent = make_agent("exact", cbm_envs.make(model)).fit()
+    states = np.array(list(itertools.product(*map(range, lives))))
+    replaced = agent.predict(model.observe(states))[0] == 1
+    state = pd.DataFrame({"part": NAMES[:3], "remaining life": [5, 4, 3]})
+    always = [states[~replaced[:, i], i].min() - 1 for i in range(3)]
+    sometimes = [states[replaced[:, i], i].max() for i in range(3)]
+    assert (always, sometimes) == ([2, 2, 2], [4, 4, lives[2] - 1])
+    assert advise(model, state, agent=agent).policy == (
+        "In the shop, replace A and 1 like it at a remaining life of 2, or from a remaining life "
+        "of 4 depending on the others; C at a remaining life of 2, or in any condition depending "
+        "on the others."
+    )
+
+
+def pipes(**changes):
+    values = {"k": 2, "shape": [2, 2], "rate": 10, "failure_limit": 4, "levels": 8}
+    costs = {"preventive_cost": 1, "corrective_cost": 5, "setup_cost": 2, "failure_cost": 9}
+    return KOutOfNModel(names=NAMES[:2], **values | costs | changes)
+
+
+def test_gamma_wear_is_due_when_its_distribution_says():
+    env = SystemFile(pipes(observe="wear"), Wear(12, "lower")).make()
+    state = pd.DataFrame({"pipe": NAMES[:2], "thickness": [11.9, 10.1]})
+    order = advise(env, state, agent="two-threshold", agent_kwargs={"thresholds": [6, 6]})
+    assert order.policy.startswith("Replace at a reading of 9. That held in all 5,000 states")
+    below = gamma.cdf([[2.9], [1.1]], 2 * np.arange(1, 40), scale=0.1)
+    assert order.to_frame().due_in.tolist() == (1 + (below > 0.5).sum(axis=1)).tolist()
+
+
+class Fussy(Agent):
+    """Its threshold lies within a level."""
+
+    def act(self, seen):
+        return 1 * (seen >= 2.75)
+
+
+def test_a_sentence_holds_between_the_levels_too():
+    env, state = cbm_envs.make(pipes(observe="wear")), pd.DataFrame({"pipe": ["A", "B"], "wear": 0})
+    said = advise(env, state, agent=Fussy(env)).policy
+    assert said.startswith("Replace at a wear of 3, or from a wear of 2.5 in some states.")
+
+
+def test_a_component_that_is_never_replaced_is_said_to_be_and_has_no_date():
+    order = example("k-out-of-n")
+    assert order.policy.endswith("; South at no level.")
+    assert order.to_frame().due_in.isna().tolist() == [False, False, True]
+    assert any("No due date was found for 1 of the 3" in note for note in order.notes)
+
+
+def test_hidden_wear_is_due_when_its_belief_next_calls_for_an_inspection():
+    class Wary(Agent):
+        def act(self, seen):
+            return INSPECT * (self.model.beliefs_of(seen)[..., 0] < 0.3)
+
+    model = InspectedModel(
+        k=1, transitions=(WEAR,), readings=(np.eye(4),), start=(np.eye(4)[0],), names=("A",),
+        replacement_cost=20, inspection_cost=1, monitoring="none",
+    )  # fmt: skip
+    env, state = cbm_envs.make(model), pd.DataFrame({"unit": ["A"], "reading": ["new"]})
+    order = advise(env, state, agent=Wary(env))
+    assert order.policy is None
+    assert order.to_frame().due_in.tolist() == [math.ceil(math.log(0.3, WEAR[0, 0]))]
+
+
+def test_a_defined_system_is_followed_until_it_ends():
+    class Timed(Agent):
+        def act(self, seen):
+            return 1 * (seen == [3, 9])
+
+    def step(state, action, chance):
+        return state + 1, 1.0
+
+    spaces = MultiDiscrete([10, 10]), MultiBinary(2)
+    model = cbm_envs.define(step, *spaces, terminal=lambda state: state[0] == 6)
+    state = pd.DataFrame({"unit": model.state_layout.names, "level": [1, 1]})
+    order = advise(model, state, agent=Timed(cbm_envs.make(model)))
+    assert order.policy is None
+    assert order.to_frame().due_in.tolist() == [2, pd.NA]
+
+
+def test_a_life_limit_is_due_in_time_units_though_steps_run_from_visit_to_visit():
+    model = SafetyCriticalModel(lifetimes=[90_000, 50], prices=1, visit_cost=5, emergency_prob=0.1)
+    state = pd.DataFrame({"part": model.names, "remaining life": [3000, 37]})
+    order = advise(model, state, agent="run-to-failure")
+    assert order.policy.startswith("In the shop, replace on expiry.")
+    assert order.to_frame().due_in.tolist() == [3000, 37]
 
 
 def test_equal_bars_do_not_fill_the_chart():
