@@ -63,23 +63,30 @@ def read_budgets(brief: Brief, own: PortfolioModel | None, log: Log) -> Budgets:
 
 def _typed(text: str) -> list[float] | None:
     """The amounts in a text; None if it must be a path."""
-    text = text.strip()
-    if _GROUPED.fullmatch(text):
-        if ",0" not in text:  # no amount of a list begins with 0
-            raise CbmError(
-                f"--budget {text} could be one amount or several. Write {text.replace(',', '')}, "
-                f"or {text.replace(',', ' ')} for one a year."
-            )
-        return [float(text.replace(",", ""))]
-    words = re.split(r"\s*,\s*|\s+", text)
-    if all(re.fullmatch(_NUMBER, word, re.IGNORECASE) for word in words):
-        return list(map(float, words))
+    words = re.split(r",?\s+", text.strip())
+    if all(re.fullmatch(f"{_NUMBER}(?:,{_NUMBER})*", word, re.IGNORECASE) for word in words):
+        return [amount for word in words for amount in _amounts_in(word, alone=len(words) == 1)]
     if not os.path.exists(text):  # noqa: PTH110 - unlike Path, it takes any text
         raise CbmError(
             f"--budget {text!r} is neither a number nor a file. Write plain numbers, such as "
             "2500000, or name a table with the columns year and budget."
         )
     return None
+
+
+def _amounts_in(word: str, alone: bool) -> list[float]:
+    """Commas mark thousands, or else separate the amounts of a list that has no spaces."""
+    parts = word.split(",")
+    padded = any(re.match(r"0\d", part) for part in parts)  # as no amount of a list is
+    grouped = _GROUPED.fullmatch(word)
+    if grouped and (padded or not alone):
+        return [float("".join(parts))]
+    if grouped or padded or (len(parts) > 1 and not alone):
+        raise CbmError(
+            f"--budget could be one amount or several at {word!r}. Write each as a plain number, "
+            "such as 1500000, with a space between those of different years."
+        )
+    return list(map(float, parts))
 
 
 def _from_table(

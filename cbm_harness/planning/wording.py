@@ -39,7 +39,7 @@ def method(study: Study) -> list[str]:
 
 
 def doubts(study: Study) -> list[str]:
-    """Warnings about what the programme leaves undone."""
+    """Warnings about what the programme leaves undone, or does at a loss."""
     found, most = [], study.allowances.max()
     if most and (beyond := [line for line in study.backlog if (line.cost or 0) > most]):
         found.append(
@@ -53,6 +53,16 @@ def doubts(study: Study) -> list[str]:
             f"Even unlimited money would not go to {_assets(len(left))} that failed, such as "
             f"{left[0].asset!r}: leaving them costs less than the work. If that is not so, raise "
             "the cost of downtime."
+        )
+    own = study.chosen
+    smaller = (point for point in study.curve if point.budget <= own.budget)
+    best = min(smaller, key=lambda point: point.plan.cost + point.plan.cost_error)
+    clearly = best.plan.cost + best.plan.cost_error < 0.995 * own.plan.cost - own.plan.cost_error
+    if study.stock.setup_cost and clearly:
+        found.append(
+            f"With a budget of only {money(best.budget)}, the cost would be "
+            f"{1 - best.plan.cost / own.plan.cost:.1%} lower: this plan pays the setup cost for "
+            "too little work. Put the money into fewer years."
         )
     return found
 

@@ -47,6 +47,8 @@ SIZES = "--budget 70 --size area", "asset,rating,area\n" + "".join(f"{x},good,1\
         (BUDGETS, "2027,5\n2027,5", "listed twice"),
         (("--budget 5 6 --years 3", ""), "", "covers 2 years, and the plan has 3"),
         (("--budget 500,600", ""), "", "could be one amount or several"),
+        (("--budget 1 500 000", ""), "", "could be one amount or several"),
+        (("--budget 12,50,000", ""), "", "could be one amount or several"),
         (("--budget 5k", ""), "", "neither a number nor a file"),
         (("--budget=-5", ""), "", "--budget must be"),
         (("--budget 5 --years 0", ""), "", "--years must be"),
@@ -98,6 +100,19 @@ def test_tables_as_a_spreadsheet_saves_them(cbm, tmp_path):
     ]
     assert lines["B"]["status"] == "held"
     assert found["years"][1]["spend_low"] >= 3 * 20
+
+
+@pytest.mark.parametrize("text", ["90,000 1,200,500", "90,000, 1200500", "90000,1200500"])
+def test_commas_in_a_list_of_budgets_mark_thousands_or_years(text):
+    years = planned(budget=text, years=None, futures=19).to_frame("years")
+    assert years.budget.tolist() == [90_000, 1_200_500]
+
+
+def test_a_plan_that_costs_more_than_a_smaller_budget_would_says_so():
+    dear, cheap = (planned(rated(fleet(setup_cost=x)), budget=x + 50) for x in (500, 1))
+    assert dear.cost > dear.to_frame("funding_curve").cost[0]
+    assert "pays the setup cost for too little work" in " ".join(dear.warnings)
+    assert "too little work" not in " ".join(cheap.warnings)
 
 
 def test_commitments_come_first_and_may_take_the_whole_budget():
