@@ -18,6 +18,15 @@ from cbm_harness.scoreboard import Row
 
 Basis = Literal["optimum", "bound", "best", "none"]
 
+# How a gap is written, for each thing that gives or bounds the optimum.
+MARKS = {
+    "optimum": "{}",
+    "discretised optimum": "{}†",
+    "bound": "≤{}",
+    "certified floor": "≤{}",
+    "Lagrangian bound": "≤{}",
+}
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -203,9 +212,9 @@ class Summary:
         """Agents that cover the most systems come first: only equal coverage can be compared."""
         groups = defaultdict(list)
         for board in self.boards:
+            known = board.reference.basis == "optimum" and board.system.optimum_is in MARKS
             for standing in board.standings.values():
-                judged = standing.gaps and not standing.runs[0].cell.is_optimum
-                if board.reference.basis == "optimum" and judged:
+                if known and standing.gaps and not standing.runs[0].cell.is_optimum:
                     groups[standing.agent].append(standing)
         rows = [_overall(name, standings) for name, standings in groups.items()]
         return sorted(rows, key=lambda row: (-row.systems, row.gap.value))

@@ -1,16 +1,10 @@
 """How gaps and times are written, alike in every report."""
 
 from cbm_envs.support import printable, rounded_like
-from cbm_harness.benchmark.standings import Basis, Board, Summary
+from cbm_harness.benchmark.standings import MARKS, Basis, Board, Summary
 from cbm_harness.benchmark.timing import duration_text
 
 _MEASURED_FROM: dict[Basis, str] = {"bound": "bound", "best": "best run", "none": "none"}
-_MARKS = {
-    "bound": "≤{}",
-    "certified floor": "≤{}",
-    "best run": "({})",
-    "discretised optimum": "{}†",
-}
 _NOTES = {
     "≤{}": "≤ marks a gap to a bound on the optimum; the true gap is no larger.",
     "({})": "Brackets mark a gap to the best known policy, where the optimum is not known.",
@@ -33,7 +27,7 @@ def gap_text(board: Board, agent: str, beside: bool = True) -> str:
     standing = board.standings.get(agent)
     if standing is None or standing.gap is None:
         return ""
-    text = _MARKS.get(measured_from(board), "{}").format(number(standing.gap.value))
+    text = _mark(board).format(number(standing.gap.value))
     to_best = board.gap_to_best(agent) if board.reference.basis == "bound" else None
     return text if to_best is None or not beside else f"{text} ({number(to_best)})"
 
@@ -102,6 +96,11 @@ def notes(summary: Summary) -> list[str]:
     return list(map(printable, found + _score_notes(summary)))
 
 
+def _mark(board: Board) -> str:
+    """Whatever is neither the optimum nor a bound on it is only some policy."""
+    return "{}" if board.reference.basis == "none" else MARKS.get(measured_from(board), "({})")
+
+
 def _score_notes(summary: Summary) -> list[str]:
     """What the scorer assumed or warned of, once for all the agents of a system that share it."""
     agents: dict[tuple[str, str], dict[str, None]] = {}
@@ -113,7 +112,7 @@ def _score_notes(summary: Summary) -> list[str]:
 
 
 def _gap_notes(summary: Summary) -> list[str]:
-    used = {_MARKS.get(measured_from(board)) for board in summary.boards}
+    used = set(map(_mark, summary.boards))
     used |= {"({})" for board in summary.boards if board.best_agent}
     return [note for mark, note in _NOTES.items() if mark in used] + [
         f"The bound for {board.system.name} holds with {100 * sure:g}% confidence."

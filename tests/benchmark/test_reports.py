@@ -1,14 +1,18 @@
 import csv
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
 from scipy.stats import trim_mean
 
 from benchmark_cases import suite_text
+from cbm_harness import make_agent
+from cbm_harness.benchmark import wording
 
 NAME = r"=<i>$\a$|../b"
 
@@ -84,3 +88,20 @@ def test_two_seeds_give_an_interval_beyond_their_range(run):
     standing = summary.boards[0].standings["creeper"]
     for gap in (standing.gap, next(o.gap for o in summary.overall if o.agent == "creeper")):
         assert 0 <= gap.low < min(standing.gaps) < max(standing.gaps) < gap.high
+
+
+def test_a_portfolios_gaps_are_not_passed_off_as_gaps_to_the_optimum(run, no_reports):
+    summary = run("""
+        format_version = 1
+        agents = ["run-to-failure"]
+        episodes = 5
+        systems = [{ env = "cbm/Portfolio-v0", kwargs = { n_components = 12, years = 3 } }]
+    """)
+    [board] = summary.boards
+    assert wording.gap_text(board, "run-to-failure").startswith("≤")
+    assert any("gap to a bound" in note for note in wording.notes(summary))
+
+    traffic = make_agent("priced", gym.make("cbm/Roads-v0", traffic=True)).basis
+    board = replace(board, system=replace(board.system, optimum_is=traffic))
+    assert wording.gap_text(board, "run-to-failure").startswith("(")
+    assert summary.overall and not replace(summary, boards=[board]).overall
