@@ -123,7 +123,7 @@ def summarised(
     unrounded = np.linalg.matrix_power(step, powers.finer)
     matrix, tick = rounded(unrounded), period / powers.finer
     steps = wear_draws(step, draws)
-    if powers.timing.exact:
+    if powers.timing.exact or powers.timing.gradual:  # no inspection ends such a life
         life, lives = (tick * mean_steps(each)[..., 0] for each in (step, steps))
     else:
         each_period = np.linalg.matrix_power(steps, powers.finer)

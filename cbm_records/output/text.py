@@ -108,6 +108,7 @@ def _tables(about: str, group: Group, study: Study) -> Iterator[str]:
         title = f"{law}{' under noise' * study.noisy}, log-likelihood {value:,.3f}"
     if isinstance(fit, GammaFit):
         names = names | {"shape": f"shape per {time}", "mean_wear": f"mean wear per {time}"}
+    title += "; times in days" * study.dated
     rows = [
         (names.get(name, name), shown(value, 6), f"{shown(low, 4)} to {shown(high, 4)}")
         for name, (value, low, high) in group.estimates().items()

@@ -7,6 +7,7 @@ import numpy as np
 
 from cbm_envs.core import Floats
 from cbm_envs.errors import CbmError
+from cbm_records.cells.grid import HEADINGS_ROW
 from cbm_records.cells.numbers import is_number
 from cbm_records.cells.table import one_column_error
 from cbm_records.cells.words import LONE_NAME, NAME, Role, event_in
@@ -255,7 +256,7 @@ def _question(
         mend += f": the cells suggest {either(offers)}"
     elif draft.table.headless:
         listing, mend = f"its {len(draft.columns)} columns", f"{mend} by number"
-    else:
+    elif draft.table.grid.rows[0] != HEADINGS_ROW:
         mend += ", or --header-row or --no-header if these are not the headings"
     roles = " and the ".join(wanted)
     return draft.error(f"cannot tell which column holds the {roles}, among {listing}. Give {mend}.")

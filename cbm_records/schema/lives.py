@@ -144,7 +144,8 @@ def _earlier_score(role: str, time: Column, installed: bool, column: Column) -> 
     exact = is_failure_time(time) and time.calendar  # such a failure was not found at an inspection
     if role == "after" and (inspected or column.says_only("lower")) and not exact:
         return NAMED
-    if column.says("end", "forecast") or low.min() < 0 or (low >= high / 4).mean() < 0.1:
+    slight = column.coded or (low >= high / 4).mean() < 0.1
+    if slight or column.says("end", "forecast") or low.min() < 0:
         return NO
     return LIKELY if column.says("start") else ALLOWED
 

@@ -110,13 +110,11 @@ def _register(draft: Draft, ends: list[Column]) -> None:
     draft.set(rows="lives")
     draft.take("time", *ends)
     _take_unit(draft)
+    if failures := list(filter(is_failure_time, draft.free)) * (not (ends or draft["event"])):
+        draft.log.warnings.append(_may_be_down(failures[0], "installation"))
     for column in [*draft.free, *draft.roles.get("suspended", [])]:
-        if (
-            column.says("end")
-            and column.calendar
-            and column.timelike
-            and not column.says("forecast")
-        ):
+        ended = column.says("end") and not column.says("forecast")
+        if ended and column.calendar and column.timelike:
             both = spell({"installed": names(*draft.roles["installed"], column)})
             doubt = (
                 f"{column.label} may be when units were renewed or removed. If renewed, give "
@@ -125,6 +123,13 @@ def _register(draft: Draft, ends: list[Column]) -> None:
             if not draft.given.installed:
                 raise draft.error(f"{doubt} If neither, give {spell({'ignore': column.name})}.")
             draft.log.warnings.append(doubt)
+
+
+def _may_be_down(failures: Column, cell: str) -> str:
+    return (
+        f"{failures.label} may tell of units that are down. Write the word failed for their "
+        f"{cell}, and give {spell({'ignore': failures.name})}."
+    )
 
 
 def _table_of_ages(draft: Draft, ages: list[Column]) -> None:
@@ -140,10 +145,7 @@ def _table_of_ages(draft: Draft, ages: list[Column]) -> None:
         )
     failures = [c for c in draft.free if is_failure_time(c) and len(draft.table.filled) > 2]
     if failures and not draft.roles.keys() & {"event", "condition", role}:
-        raise draft.error(
-            f"{failures[0].label} may tell of units that are down. Write the word failed for their "
-            f"age, and give {spell({'ignore': failures[0].name})}."
-        )
+        raise draft.error(_may_be_down(failures[0], "age"))
     draft.take(role)
     draft.take("installed")
     draft.take("condition", *age)

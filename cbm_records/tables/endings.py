@@ -205,7 +205,7 @@ def _complete(table: Table, schema: Schema, ends: Cells, counts: Cells | None, l
     if unknown.any():
         text = ends[unknown].texts[0]
         log.warnings.append(
-            f"{unknown.sum():,} rows have {text!r} in {label}, and were left out. If those units "
+            f"Rows with {text!r} in {label} ({unknown.sum():,}) were left out. If those units "
             f"failed, life is overstated. If they are in service, give {spell({'missing': text})}."
         )
     elif (gone := timeless & ~reasons["totals and averages"]).any() and not schema.suspended:

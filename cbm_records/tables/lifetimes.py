@@ -98,7 +98,7 @@ def watched(
     }
     kept = log.keep(ends.table.rows[lines], reasons)
     if lost := int((upper == entry).sum()):
-        log.warnings.append(f"{lost:,} failures came at the very age of entry, and were left out.")
+        log.warnings.append(f"Failures at the very age of entry ({lost:,}) were left out.")
     if not kept.any():
         raise CbmError(f"{origin} holds no life of any length. Check --time and --event.")
     return Lifetimes(

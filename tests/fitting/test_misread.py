@@ -14,7 +14,8 @@ import pytest
 import cbm_records
 from cbm_envs import CbmError
 from cbm_harness import main
-from fitting_cases import ROOT, fitted, suggestions
+from fitting_cases import ROOT, fitted
+from suggested_flags import suggestions
 
 MISREAD = ROOT / "tests" / "fitting" / "misread"
 LIFETIME, COUNTED, CONTROL = {"model": "lifetime"}, (1.9899, 9717.1), (3.2836, 4807.6)
@@ -108,7 +109,10 @@ def test_a_fit_that_contradicts_the_lives_seen_does_not_win(monkeypatch):
 @pytest.mark.parametrize("flags", [{}, {"age": "pipe_age"}])
 def test_an_age_and_one_rating_give_the_life_and_its_picture(flags):
     result = cbm_records.fit(MISREAD / "age-only/records.csv", **flags)
-    assert result.to_json()["mean_life"] == pytest.approx(60, rel=0.12)
+    low, high = result.to_json()["mean_life_ci95"]
+    assert low < 60 < high < 1.25 * low
+    finer = case("age-only/records", period=1, **flags)
+    assert finer["mean_life"] == pytest.approx(result.to_json()["mean_life"], rel=1e-3)
     assert result.plot().axes[0].get_title("left") == "Condition against age"
 
 

@@ -12,7 +12,8 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from cbm_envs import CbmError
-from fitting_cases import fitted, made, suggestions
+from fitting_cases import fitted, made
+from suggested_flags import suggestions
 
 RNG, N = np.random.default_rng(0), 40
 LIFE, STOP = (900 * RNG.weibull(2.5, N)).round() + 50, RNG.integers(400, 1300, N)

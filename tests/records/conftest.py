@@ -1,0 +1,1 @@
+from suggested_flags import suggested_flags_work as suggested_flags_work
