@@ -17,7 +17,7 @@ _SPANS = "t h hr hrs hour hours d day days week weeks month months year years cy
 _CLOCKS = "age period mileage kilocycles kcycles megacycles minutes seconds miles odometer yr yrs"
 _LIFE = "life lives lifetime lifetimes lifespan duration ttf survival"
 _FAILURE = "failed failure failures fail fault breakdown dead died death"
-_SUSPENSION = "censor censored censoring cens suspended suspension suspensions susp"
+_SUSPENSION = "censor censored censoring cens suspended suspension suspensions susp runout"
 _UP = "working running operating ok"
 _ALIVE = f"{_UP} survived survivors alive service active"
 _FORECAST = "remaining left residual rul next due planned scheduled warranty predicted expected"
@@ -51,6 +51,7 @@ _MEANINGS = {
     "start": "start begin",
     "lower": "lower left lo low from l",
     "upper": "upper right hi high to r u",
+    "bound": "bound bounds limit",
     "count": "count counts qty quantity frequency freq n",
     "number": "number num no nr units of items",
     "place": "site plant farm station line",
@@ -73,6 +74,7 @@ _FILLERS = (
 _SHORT_SPANS = {
     "hours": "h hr hrs", "days": "d", "weeks": "wk wks", "months": "mo", "years": "y yr yrs",
 }  # fmt: skip
+_YES_OR_NO = {"yes", "no", "y", "n", "true", "false"}
 _NEGATIONS = {"not", "no", "non"}
 _SPAN = "|".join([*_SPANS.split(), "time", "age"])
 _LABELLED_TIME = re.compile(rf"(?:(?:{_SPAN})[ _=]*)?([\d.,]+)[ _]?(?:{_SPAN})?")
@@ -137,6 +139,8 @@ def event_in(text: str) -> Event | None:
     "Not working" is a failure. "Out of service" may be one or a retirement, and so is unknown.
     """
     words = set(words_of(text := f"{rough_value(text):g}" if is_number(text) else text))
+    if words & {"left", "interval"} and words & {"censored", "censoring", "cens"}:
+        return "failed"
     negated = len(words) > 1 and bool(words & _NEGATIONS)
     long = {word for word in words if len(word) > 1 and not word.isdigit()} | {folded(text)}
     long -= _NEGATIONS if negated else set()
@@ -148,16 +152,13 @@ def event_in(text: str) -> Event | None:
     return None if event == "alive" and words & {"out", "off", "from"} else event
 
 
+def is_endless(text: str) -> bool:
+    return text.casefold() in ("inf", "+inf", "infinity", "∞")
+
+
 def is_yes_or_no(text: str) -> bool:
     """Whether a cell takes its meaning from its heading."""
-    return rough_value(text) in (0, 1) or text.casefold() in (
-        "yes",
-        "no",
-        "y",
-        "n",
-        "true",
-        "false",
-    )
+    return rough_value(text) in (0, 1) or text.casefold() in _YES_OR_NO
 
 
 def yes_is_failure(heading: str) -> bool | None:

@@ -119,7 +119,8 @@ def fit_weibull(
     if len(np.unique((spells.lower + spells.upper)[spells.failed])) < 2:
         raise CbmError(
             f"{count[upper < np.inf].sum():,.0f} of the {count.sum():,.0f} lives end in failure, "
-            "and a Weibull law needs failures at two ages or more. Check --event and --time."
+            "and a Weibull law needs failures at two ages or more. Check --event, --failed and "
+            "--time."
         )
     if spells.lower.max() <= spells.upper.min():
         raise CbmError(

@@ -11,7 +11,17 @@ from cbm_records.cells.grid import Cells
 from cbm_records.cells.numbers import is_number
 from cbm_records.cells.table import Table
 from cbm_records.cells.times import are_years
-from cbm_records.cells.words import Role, event_in, role_of, says, says_date, says_only, words_of
+from cbm_records.cells.words import (
+    Event,
+    Role,
+    event_in,
+    is_endless,
+    role_of,
+    says,
+    says_date,
+    says_only,
+    words_of,
+)
 
 _SAMPLED_LINES, _MOST_CODES, _MOST_MODES = 10_000, 12, 300
 
@@ -64,7 +74,7 @@ class Column:
     @cached_property
     def timelike(self) -> bool:
         """Whether it holds numbers or dates, apart from words such as "in service"."""
-        texts = [text for text in self.sample if is_number(text) or not event_in(text)]
+        texts = [t for t in self.sample if is_number(t) or not (event_in(t) or is_endless(t))]
         return 2 * sum(is_number(t.strip("+>")) or is_date(t) for t in texts) > len(texts)
 
     @cached_property
@@ -100,10 +110,16 @@ class Column:
     def has_gaps(self) -> bool:
         return any(is_blank(self._table.grid.texts[code]) for code in self.distinct)
 
+    def event_in(self, text: str) -> Event | None:
+        """As the function; but among kinds of censoring, "left" is short for left-censored."""
+        sides = {"left", "right", "interval"}.intersection(map(str.casefold, self.kinds))
+        short = len(sides) > 1 and text.casefold() in sides and self.says("event")
+        return event_in(f"{text} censored" if short else text)
+
     @cached_property
     def coded(self) -> bool:
         """Whether it holds known events. A few other words may be among them, and few numbers."""
-        known = [bool(event_in(text)) for text in self.sample] if self.kinds else [False]
+        known = [bool(self.event_in(text)) for text in self.sample] if self.kinds else [False]
         strays = sum(any(map(str.isdigit, t)) and not event_in(t) for t in self.sample)
         return bool(np.mean(known) > 0.7 and strays <= (len(self.codes) > 20))
 
@@ -131,9 +147,12 @@ def repeats(*columns: Array) -> int:
     return len(key) - int(key.max()) - 1
 
 
-def same_clock(one: Column, other: Column, unit: Column | None = None) -> bool:
-    """Whether two columns differ only in their unit of time, and in where each unit's starts."""
+def same_clock(one: Column, other: Column, unit: Column | None, ages: bool) -> bool:
+    """Whether two columns differ only in their unit of time; and unless `ages`, in their zero."""
     both = ~np.isnan(one.values + other.values)
+    if ages and not other.calendar:
+        a, b = one.values[both], other.values[both]
+        return bool(a @ b > 0.9995 * np.linalg.norm(a) * np.linalg.norm(b))
     owner = np.zeros(len(both), int) if unit is None else unit.codes[: len(both)]
     order = np.flatnonzero(both)[np.argsort(owner[both], kind="stable")]
     a, b = (np.diff(each.values[order])[np.diff(owner[order]) == 0] for each in (one, other))

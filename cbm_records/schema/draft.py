@@ -118,7 +118,8 @@ class Draft:
                 least = least if role in ("time", "condition") else NAMED
             others = sorted((c for c in self.free if score(c) >= least), key=score, reverse=True)
             if chosen and role == "time":
-                others = [c for c in others if not same_clock(chosen, c, self["unit"])]
+                ages = self.schema.rows == "lives" and not chosen.calendar
+                others = [c for c in others if not same_clock(chosen, c, self["unit"], ages)]
             if not (others := others[:_MOST_RIVALS]):
                 continue
             rivals: list[Flags] = [{role: column.name} for column in others]
@@ -138,9 +139,9 @@ class Draft:
         new = Doubt(about, own, rivals, *kind)
         for same in [doubt for doubt in self.doubts if doubt.own == own and rivals]:
             self.doubts.remove(same)
-            new = Doubt(
-                f"{same.about} {about}", own, same.rivals + rivals, max(same.weight, new.weight)
-            )
+            unused = f"{same.about[:-1]}, or {about.rpartition(' and may ')[2]}"
+            about = unused if "ignore" in own else f"{same.about} {about}"
+            new = Doubt(about, own, same.rivals + rivals, max(same.weight, new.weight))
         self.doubts += [new] * bool(rivals)
 
     def error(self, problem: str) -> CbmError:

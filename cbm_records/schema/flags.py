@@ -34,6 +34,8 @@ class Schema(Format):
         condition: The column of ratings or measurements.
         event: The column that says how a life ended.
         failed: A value of --event that is a failure. Any other is a suspension. Repeatable.
+        left_censored: A value of --event for a failure that had come by --time. Repeatable.
+        working: A value of --event in a log that ends no life: the unit was only seen. Repeatable.
         after: The column with the age after which the failure came, and by --time. 0 is
             left-censored; an empty or infinite --time is right-censored at this age.
         suspended: The column of times at which lives were suspended, if --time has only failures.
@@ -58,6 +60,8 @@ class Schema(Format):
     condition: str | None = None
     event: str | None = None
     failed: tuple[str, ...] = ()
+    left_censored: tuple[str, ...] = ()
+    working: tuple[str, ...] = ()
     after: str | None = None
     suspended: str | None = None
     entry: str | None = None

@@ -8,15 +8,19 @@ import numpy as np
 from cbm_records.cells.words import event_in, spans_in
 from cbm_records.schema.columns import Column
 from cbm_records.schema.draft import ALLOWED, HINTED, LIKELY, NAMED, NO, SURE, Draft, labels
-from cbm_records.schema.events import codings, event_score, propose_coding
+from cbm_records.schema.events import codings, event_score, propose_coding, propose_sightings
 from cbm_records.schema.flags import Flags, spell
 
 _FEW = 5  # some row of a table with counts stands for no more lives than this
+_SHORT = 20  # rows, whose counts may well all differ
 _UNLIKELY = 4.5  # in log-likelihood: so long without a failure happens about once in 100
 
 
 def propose_lives(draft: Draft) -> None:
     """Roles are taken from the surest to the least sure, and then the rest is accounted for."""
+    if pair := bounds(draft):
+        draft.take("after", pair[0])
+        draft.take("time", pair[1])
     draft.choose("installed", installation_score)
     if len(draft.roles.get("installed", [])) > 1:
         raise draft.question("installed", draft.roles["installed"])
@@ -25,7 +29,9 @@ def propose_lives(draft: Draft) -> None:
     if len(draft.roles.get("count", [])) < 2:
         draft.choose("event", partial(_event_score, failures))
     draft.take("unit", *unit_columns(draft))
-    draft.choose("count", partial(count_score, named=bool(draft["unit"])))
+    unit = draft.roles.get("unit", [])
+    named = unit and (draft.given.unit or unit[0].role == "unit" or not draft.recurrences(unit))
+    draft.choose("count", partial(count_score, named=bool(named)))
     if not draft["age"]:
         draft.choose("time", time_score, ALLOWED)
     if (time := draft["age"] or draft["time"]) is None:
@@ -37,6 +43,8 @@ def propose_lives(draft: Draft) -> None:
     _settle_the_clock(draft, time)
     propose_coding(draft)
     draft.set(rows=draft.given.rows or lives_or_events(draft, time))
+    if draft.schema.rows == "events":
+        propose_sightings(draft, time)
     draft.account(lambda column: codings(column, draft.given.missing))
     for column in draft.free if time in failures and time.has_gaps and not draft["event"] else ():
         marks = column.cells.where(lambda t: len(t) > 3 and event_in(t) not in (None, "failed"))
@@ -57,6 +65,19 @@ def unit_columns(draft: Draft) -> list[Column]:
     if not (draft["event"] or any(map(is_failure_time, draft.columns))):  # it may be the events
         first = [c for c in first if not (event_score(c) and len(c.codes) > 2 * len(c.distinct))]
     return draft.roles.get("unit") or (claims or first)[:1]
+
+
+def bounds(draft: Draft) -> list[Column]:
+    """The two ends of the interval in which each life ended, as "hours from" and "hours to" are."""
+    columns = [*draft.free, *draft.roles.get("time", []), *draft.roles.get("after", [])]
+    lower, upper = (
+        [c for c in columns if c.says(end) and c.says_only(end, "bound", "time") and c.timelike]
+        for end in ("lower", "upper")
+    )
+    if len(lower) != 1 or len(upper) != 1 or (lower[0].values > upper[0].values).mean() > 0.1:
+        return []
+    agrees = draft["after"] in (None, *lower) and draft["time"] in (None, *upper)
+    return (lower + upper) * (agrees and not (draft["age"] or lower[0].calendar))
 
 
 def is_failure_time(column: Column) -> bool:
@@ -101,7 +122,8 @@ def count_score(column: Column, named: bool) -> int:
     if column.counts_rows:
         return HINTED * (column.says("count") and column.index > 0)
     if column.says_only("count", "number") or column.heading.casefold().startswith("number in"):
-        return HINTED if named or len(column.distinct) == len(column.codes) else NAMED
+        serial = len(column.distinct) == len(column.codes) > _SHORT
+        return HINTED if named or serial else NAMED
     if column.says("count", "failure"):
         return HINTED
     return NO if named or column.role else HINTED if column.numbers.min() <= _FEW else ALLOWED
@@ -110,8 +132,13 @@ def count_score(column: Column, named: bool) -> int:
 def two_counts(draft: Draft) -> list[Column]:
     """The columns that count the failures and the suspensions at each time."""
     whole = [c for c in draft.free if c.whole and not c.says("time", "derived")]
-    pair = [c for meaning in ("failure", "suspension") for c in whole if c.says_only(meaning)]
+    pair: list[Column] = []
     timed = draft["time"] or any(column.says("time") for column in draft.free)
+    for meaning in ("failure", "suspension"):
+        plain = [column for column in whole if column.says_only(meaning)]
+        counts = [c for c in whole if c.says(meaning) and c.says_only(meaning, "count", "number")]
+        counts = [column for column in counts if column.says("count", "number")]
+        pair, timed = pair + (counts or plain), timed or bool(counts)
     return pair if timed and len(pair) == 2 and not all(c.coded for c in pair) else []
 
 

@@ -18,7 +18,16 @@ from cbm_records.schema.registers import propose_ages, propose_conditions
 
 # To fit any model, one of wear or one of lifetimes; or to find today's conditions, or ages.
 Purpose = Literal["fit", "wear", "lifetimes", "conditions", "ages"]
-_OF_LIVES = ("event", "failed", "entry", "after", "suspended", "watched_from")
+_OF_LIVES = (
+    "event",
+    "failed",
+    "left_censored",
+    "working",
+    "entry",
+    "after",
+    "suspended",
+    "watched_from",
+)
 _OF_WEAR = ("condition", "repairs", "across")
 
 
@@ -68,6 +77,10 @@ def _holds_lives(draft: Draft) -> bool:
     events = [c for c in columns if event_score(c) >= NAMED and (c.coded or len(c.kinds) == 2)]
     others = [c for c in columns if c not in events and lives.count_score(c, False) < NAMED]
     readings = any(column.role == "condition" and not column.says("time") for column in others)
+    starts = any(column.says_only("start") and not column.calendar for column in draft.columns)
+    tallied = starts and others != columns and not readings  # with events or counts
+    if (lives.bounds(draft) or tallied) and not draft.recurrences(lives.unit_columns(draft)):
+        return True
     if readings or is_wide(draft) or sum(c.heading[:1].isdigit() for c in draft.columns) > 1:
         return False
     ends = [c for c in columns if lives.time_score(c) >= (NAMED if c.says_only("upper") else SURE)]
@@ -108,14 +121,17 @@ def _inspections_unless_lives(draft: Draft) -> None:
             f"{flags}. If only some are, name a column that marks them with --event.{more}"
         )
     events = [c for c in columns if event_score(c) >= (NAMED if headed else ALLOWED)] * (not wide)
+    again = 5 * draft.recurrences(lives.unit_columns(draft)) > len(draft.table.body)
+    kinds = ["events", "lives"] if again and events else ["lives"]
     try:
         propose_inspections(draft, timed=True)
     except CbmError as error:
         if draft.table.has_one_column or (not events and (headed or _revisited(rest[:9], rest))):
             raise
-        raise CbmError(f"{error} If each row is a life, give --rows lives.") from None
+        log = " If it is an event in a log, give --rows events." * ("events" in kinds)
+        raise CbmError(f"{error} If each row is a life, give --rows lives.{log}") from None
     single = not draft.recurrences(draft.roles.get("unit", []))
     if events and (single or ({draft["condition"], draft["unit"]} & {*events} and not headed)):
         about = f"{events[0].label} may say which lives ended in failure."
         weight = LIKELY if single and not headed else ALLOWED
-        draft.doubt(about, {"rows": "inspections"}, [{"rows": "lives"}], weight)
+        draft.doubt(about, {"rows": "inspections"}, [{"rows": kind} for kind in kinds], weight)

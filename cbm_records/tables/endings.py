@@ -13,14 +13,13 @@ from cbm_records.cells.names import read_groups, read_names
 from cbm_records.cells.numbers import NumberStyle
 from cbm_records.cells.table import Table
 from cbm_records.cells.times import on_one_clock, read_moment, read_times, spelt
-from cbm_records.cells.words import event_in, is_yes_or_no, says_gone
+from cbm_records.cells.words import event_in, is_endless, is_yes_or_no, says_gone
 from cbm_records.log import Log
 from cbm_records.schema.columns import Column, repeats
 from cbm_records.schema.flags import Schema, places_of, spell
 from cbm_records.tables.units import cells_of, heading_of, read_counts, unit_cells
 
 _LEAST_TIES = 3
-_ENDLESS = ("inf", "+inf", "infinity", "∞")
 
 
 @dataclass(frozen=True)
@@ -106,9 +105,7 @@ def read_endings(table: Table, schema: Schema, today: str | None, log: Log) -> E
 
 def still_open(ends: Cells, schema: Schema) -> Array:
     """Which cells give no end: blanks, infinity, and words such as "in service"."""
-    words = ends.where(
-        lambda t: t.casefold() in _ENDLESS or (t[:1].isalpha() and event_in(t) == "alive")
-    )
+    words = ends.where(lambda t: is_endless(t) or (t[:1].isalpha() and event_in(t) == "alive"))
     return blank(ends, schema.missing) | words
 
 
@@ -126,8 +123,9 @@ def kinds_of(cells: Cells, schema: Schema) -> Array:
         return "renewed" if (event := event_in(text)) is None or event == "failed" else event
 
     kinds = np.array([other(text) for text in cells.texts], "U9")[cells.codes]
-    for value in schema.failed:
-        kinds[holding(cells, value)] = "failed"
+    for kind, values in (("alive", schema.working), ("failed", schema.failed)):
+        for value in values:
+            kinds[holding(cells, value)] = kind
     return kinds
 
 
@@ -138,9 +136,10 @@ def _one_life_a_line(
     time = (places_of(table, schema, "age") or places_of(table, schema, "time"))[0]
     counts, other = places_of(table, schema, "count"), places_of(table, schema, "suspended")
     lines, times = np.arange(len(table.body)), table.column(time)
-    second = still_open(times, schema) & ~lost(times, schema)
+    second = still_open(times, schema) & ~lost(times, schema) & (len(counts) < 2)
     both = ~second & ~still_open(table.column(*other), schema) if other else second & False
     twice = lines if len(counts) > 1 else lines[:0]
+    both &= len(counts) < 2
     if both.any() and not (schema.unit or schema.installed or schema.event):
         twice = lines[both]
         (log.warnings if both.all() else log.notes).append(

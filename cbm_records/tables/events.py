@@ -47,8 +47,8 @@ class Events:
 
 def read_log(ends: Endings, schema: Schema, log: Log) -> tuple[Events, Ints]:
     """The events of a log with its units' installations, and the line of `ends` for each."""
-    if schema.count or schema.after or schema.entry:
-        raise CbmError("--count, --after and --entry are for --rows lives. A log has none of them.")
+    if schema.count or schema.after or schema.entry or schema.left_censored:
+        raise CbmError("--count, --after, --entry and --left-censored are for --rows lives.")
     lines, time, kind = np.arange(len(ends.end)), ends.end, ends.kind
     firsts = np.lexsort((kind != "installed", time, ends.unit))
     firsts = firsts[np.diff(ends.unit[firsts], prepend=-1) != 0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from cbm_envs.core import Floats, Ints
 from cbm_envs.errors import CbmError
-from cbm_records.cells.blanks import blank
+from cbm_records.cells.blanks import blank, holding
 from cbm_records.cells.dates import DAYS, is_date
 from cbm_records.cells.times import (
     age_at,
@@ -20,7 +20,7 @@ from cbm_records.cells.times import (
 )
 from cbm_records.cells.words import spans_in
 from cbm_records.log import Log
-from cbm_records.schema.flags import Schema, spell
+from cbm_records.schema.flags import Schema, places_of, spell
 from cbm_records.tables.endings import Endings
 from cbm_records.tables.units import cells_of, heading_of
 
@@ -69,12 +69,16 @@ def read_lifetimes(ends: Endings, schema: Schema, log: Log) -> Lifetimes:
             log.notes.append(f"Failures with nothing in --after ({empty:,}) are taken as {taken}.")
         after = np.where(np.isnan(after), age if schema.event else 0, after)
         lower = np.where(failed | ends.open, after, age)
+    for value in schema.left_censored:
+        lower = np.where(holding(table.column(*places_of(table, schema, "event")), value), 0, lower)
     upper = np.where(failed, age, np.inf)
     wrong = (np.where(ends.open, lower, age) < entry) | (entry < 0) | (lower > upper) | (lower < 0)
     if wrong.any():
-        i, early = wrong.argmax(), ends.start is not None and age[wrong][0] < 0
+        i = wrong.argmax()
         problem, flag = f"is watched from the age of {entry[i]:g} to {age[i]:g}", "--entry"
-        if early:
+        if age[i] < 0 and ends.start is None:
+            problem, flag = f"ends at the negative age {age[i]:g}", "--event"
+        elif age[i] < 0:
             problem, flag = "ends before its installation", "--installed"
         elif schema.after and not 0 <= lower[i] <= upper[i]:
             problem, flag = f"ends after the age of {lower[i]:g} and by {age[i]:g}", "--after"
@@ -100,7 +104,8 @@ def watched(
     if lost := int((upper == entry).sum()):
         log.warnings.append(f"Failures at the very age of entry ({lost:,}) were left out.")
     if not kept.any():
-        raise CbmError(f"{origin} holds no life of any length. Check --time and --event.")
+        flag = "Give --installed, or check" if ends.calendar and ends.start is None else "Check"
+        raise CbmError(f"{origin} holds no life of a known length. {flag} --time and --event.")
     return Lifetimes(
         origin, ends.units, ends.unit[lines][kept], np.maximum(lower, entry)[kept], upper[kept],
         entry[kept], ends.count[lines][kept], ends.groups, ends.group_of, ends.dated, clock,
