@@ -57,6 +57,7 @@ class Cell:
         code: For an entrant, a digest of its source.
         step_limit: The environment steps beyond which the cell fails; None for no limit.
         alias: For an earlier entrant, the name that its files have, whatever reports call it.
+        earlier_release: Whether it has a former release's defaults, in place of today's.
     """
 
     system: System
@@ -68,6 +69,7 @@ class Cell:
     code: str = ""
     step_limit: int | None = None
     alias: str = ""
+    earlier_release: bool = False
 
     @property
     def steps(self) -> int:
@@ -110,7 +112,7 @@ class Cell:
         today, former = _FORMER_DEFAULTS.get(self.agent, ({}, {}))
         if not today.items() <= self.settings.items() or (folder / self.file_name).exists():
             return self
-        earlier = replace(self, settings=self.settings | former)
+        earlier = replace(self, settings=self.settings | former, earlier_release=True)
         return earlier if (folder / earlier.file_name).exists() else self
 
     def __str__(self) -> str:

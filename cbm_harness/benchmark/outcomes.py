@@ -85,12 +85,15 @@ class Outcome(pydantic.BaseModel, frozen=True):
     error: str | None = None
     traceback: str | None = None
 
+    @property
+    def is_withdrawn(self) -> bool:
+        """Before format 3, a confidence rested on a normal law, which rare costly events break."""
+        return self.confidence is not None and self.format_version < 3
+
     def finishes(self, cell: Cell) -> bool:
         """Whether nothing is left to do for this cell."""
         covered = {(seed, episodes) for seed, episodes, _ in self.validations}
-        if self.confidence is not None and self.format_version < 3:
-            return False  # its confidence rested on a normal law, which rare costly events break
-        return self.error is None and covered >= set(cell.validations)
+        return self.error is None and not self.is_withdrawn and covered >= set(cell.validations)
 
 
 def write_outcome(path: Path, outcome: Outcome) -> None:

@@ -19,12 +19,13 @@ from cbm_harness.scoreboard import Row
 Basis = Literal["optimum", "bound", "best", "none"]
 
 # How a gap is written, for each thing that gives or bounds the optimum.
+AT_MOST = "≤{}"
 MARKS = {
     "optimum": "{}",
     "discretised optimum": "{}†",
-    "bound": "≤{}",
-    "certified floor": "≤{}",
-    "Lagrangian bound": "≤{}",
+    "bound": AT_MOST,
+    "certified floor": AT_MOST,
+    "Lagrangian bound": AT_MOST,
 }
 
 
@@ -35,7 +36,7 @@ class Reference:
     The basis is "none", and the score 0, while no agent has finished that could stand as the best.
 
     Attributes:
-        result: The episodes behind `score`, which a bound does not have.
+        result: The episodes behind `score`, which a bound that is a cell of its own lacks.
         validations: The optimum's score on each learner's validation episodes.
         confidence: The chance that a statistical bound holds.
     """

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from cbm_envs.scoring import Estimate, Result
@@ -10,7 +11,15 @@ from cbm_harness.benchmark.outcomes import Outcome
 from cbm_harness.benchmark.plan import Plan
 from cbm_harness.benchmark.roster import Earlier
 from cbm_harness.benchmark.sources import edited
-from cbm_harness.benchmark.standings import Board, Reference, ScoredCell, Standing, Summary
+from cbm_harness.benchmark.standings import (
+    AT_MOST,
+    MARKS,
+    Board,
+    Reference,
+    ScoredCell,
+    Standing,
+    Summary,
+)
 from cbm_harness.benchmark.timing import Speeds
 from cbm_harness.comparison import percent_below
 from cbm_harness.scoreboard import Row
@@ -28,7 +37,7 @@ def summarise(
     finished, unfinished = defaultdict(list), []
     for cell in plan.cells:
         outcome = outcomes[cell.file_name]
-        if outcome is None or outcome.error is not None:
+        if outcome is None or outcome.error is not None or outcome.is_withdrawn:
             unfinished.append((cell, outcome.error if outcome else None))
         else:
             finished[cell.system.name].append((cell, outcome))
@@ -66,15 +75,29 @@ def _rank(standing: Standing) -> float:
 
 def _reference(scored: list[tuple[Cell, Outcome, Result]], bounded: Outcome | None) -> Reference:
     for cell, outcome, result in scored:
-        if cell.is_optimum:
-            levels = outcome.validations
-            return Reference("optimum", result.mean, result, {(s, n): x for s, n, x in levels})
+        if cell.is_optimum and (reference := _optimum(cell, outcome, result)):
+            return reference
     if bounded is not None and bounded.bound:
         return Reference("bound", bounded.bound, None, {}, bounded.confidence)
     if not any(cell.sets_a_standard for cell, *_ in scored):  # an entrant is no measure of itself
         return Reference("none", 0.0, None, {})
     best = max((result for *_, result in scored), key=lambda result: result.mean)
     return Reference("best", best.mean, best, {})
+
+
+def _optimum(cell: Cell, outcome: Outcome, result: Result) -> Reference | None:
+    """A planner that certifies a bound falls short of it by its regrets, which are added back.
+
+    Else a cell without regrets of its own would be paired with the planner, and not with the bound.
+    """
+    score, excess = result.mean, 0.0
+    if MARKS.get(cell.system.optimum_is) == AT_MOST:
+        if result.gap_method != "regret" or result.shortfalls is None or not result.optimum:
+            return None
+        score, excess = result.optimum, float(result.shortfalls.mean())
+        result = replace(result, returns=result.returns + result.shortfalls)
+    levels = outcome.validations
+    return Reference("optimum", score, result, {(s, n): x + excess for s, n, x in levels})
 
 
 def _run(cell: Cell, outcome: Outcome, result: Result, reference: Reference) -> ScoredCell:

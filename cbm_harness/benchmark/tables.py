@@ -36,6 +36,7 @@ def to_json(summary: Summary) -> dict[str, Any]:
             | replace(run.row, gap_to_best=board.gap_to_best(standing.agent, run)).to_json()
             | {"run": f"runs/{run.cell.run_name}", "settings": run.cell.settings}
             | {"steps_taken": run.steps_taken, "on_protocol": not summary.off_protocol}
+            | {"earlier_release": run.cell.earlier_release}
             for board in summary.boards
             for standing in board.standings.values()
             for run in standing.runs

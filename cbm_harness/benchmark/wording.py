@@ -1,12 +1,12 @@
 """How gaps and times are written, alike in every report."""
 
 from cbm_envs.support import printable, rounded_like
-from cbm_harness.benchmark.standings import MARKS, Basis, Board, Summary
+from cbm_harness.benchmark.standings import AT_MOST, MARKS, Basis, Board, Summary
 from cbm_harness.benchmark.timing import duration_text
 
 _MEASURED_FROM: dict[Basis, str] = {"bound": "bound", "best": "best run", "none": "none"}
 _NOTES = {
-    "≤{}": "≤ marks a gap to a bound on the optimum; the true gap is no larger.",
+    AT_MOST: "≤ marks a gap to a bound on the optimum; the true gap is no larger.",
     "({})": "Brackets mark a gap to the best known policy, where the optimum is not known.",
     "{}†": "† marks a gap to the optimum of discretised wear, which a policy can beat slightly.",
 }
@@ -20,6 +20,11 @@ def number(value: float) -> str:
 
 def measured_from(board: Board) -> str:
     return _MEASURED_FROM.get(board.reference.basis, board.system.optimum_is)
+
+
+def is_from_optimum(board: Board) -> bool:
+    """Whether its gaps are from the optimum or a bound on it, and not only from some policy."""
+    return measured_from(board) in MARKS
 
 
 def gap_text(board: Board, agent: str, beside: bool = True) -> str:
@@ -93,6 +98,13 @@ def notes(summary: Summary) -> list[str]:
         if board.reference.basis == "none"
     ]
     found += [f"{name} has been edited since its run. Enter it again." for name in summary.edited]
+    found += [
+        f"{agent} on {board.system.name} is an earlier release's run, with its defaults. "
+        "Delete its file under cells/ to run today's."
+        for board in boards
+        for agent, standing in board.standings.items()
+        if standing.runs[0].cell.earlier_release
+    ]
     return list(map(printable, found + _score_notes(summary)))
 
 
