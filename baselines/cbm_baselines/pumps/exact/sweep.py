@@ -2,8 +2,7 @@
 
 The states are visited like an odometer running backwards. Once the first k components' states are
 fixed, their wear is averaged out of V for every combination of their work, and shared by all the
-states that begin that way. The probability of staying put is kept apart, so that at the last
-component
+states that begin that way. The probability of staying put is kept apart. At the last component,
 
     E[V next] = elsewhere + stay · V(s).
 

@@ -12,9 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, linprog, minimize
 
-from cbm_baselines.railway.lp_relaxation.programme import (
-    Programme,
-)
+from cbm_baselines.railway.lp_relaxation.programme import Programme
 from cbm_envs.core import Floats
 from cbm_envs.support import progress
 

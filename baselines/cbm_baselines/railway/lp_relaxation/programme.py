@@ -2,8 +2,7 @@
 
 A section's *mark* is its level once failures are renewed, and whether it is then repaired. A
 cluster is a *core* of k adjacent sections and the `radius` on either side that its wear depends on.
-Under any policy, the discounted frequencies of the clusters' marks satisfy three linear
-constraints:
+Under any policy, the discounted frequencies of the clusters' marks meet three linear constraints:
 
 - Consistency: neighbouring clusters agree where they overlap.
 - Flow: the core's levels follow from the whole cluster's marks one period before.

@@ -1,7 +1,7 @@
 """The asset's Bellman operators, on the grid of all remaining lives.
 
-Values are costs, in arrays of shape (cell of the bellman, time since the last emergency). With U
-the cost-to-go once any replacement is done, V the cost-to-go on entering the shop, and h the
+Values are costs, in arrays of shape (cell of the grid, time since the last emergency). With U the
+cost-to-go once any replacement is done, V the cost-to-go on entering the shop, and h the
 probability of an emergency:
 
     V(x, a) = visit cost + min over choices of [prices + U(x after the choice, a)]

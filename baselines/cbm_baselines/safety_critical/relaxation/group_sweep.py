@@ -29,10 +29,7 @@ GAPS = 4 * LANES  # classes of a
 LONGEST_DEADLINE = 248
 _PARTS = 4  # choices below this replace a part; the others are deadlines
 CHOICE, RANGE = 255, 2**29
-_SHIFT, _ROUNDING = (
-    32,
-    64,
-)  # probabilities have so many bits, and so put a cost out by so much at most
+_SHIFT, _ROUNDING = 32, 64  # the bits of a probability, and the most that they put a cost out
 _AHEAD = 4  # states, for prefetching
 
 
@@ -167,7 +164,7 @@ def _follow(
     arrivals: Floats,
     usage: Floats,
 ) -> float:
-    """Pass `probabilities` down a diagonal. Returns the time until a part is replaced."""
+    """Pass `chances` down a diagonal. Returns the time until a part is replaced."""
     time = 0.0
     for x in range(last, -1, -1):
         setting[:], waiting = 0, 0.0

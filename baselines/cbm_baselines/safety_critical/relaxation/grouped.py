@@ -48,9 +48,8 @@ def overhead_bound(
                     _certificate(model, g, multipliers, rates, spare) for g in batch[start:stop]
                 ]
 
-            certificates += (
-                certificate for part in run_in_chunks(certify, len(batch)) for certificate in part
-            )
+            for chunk in run_in_chunks(certify, len(batch)):
+                certificates += chunk
             report(_work(model, groups[: len(certificates)]) / _work(model, groups))
     rate, error, low, high = (np.sum(each, axis=0) for each in zip(*certificates, strict=True))
     if rate <= 0 or not np.isfinite(error):
@@ -86,10 +85,8 @@ def _groups(model: SafetyCriticalModel, most_work: float) -> list[Ints]:
 
 
 def _group(model: SafetyCriticalModel, parts: Ints, multipliers: Floats, rate: float) -> Group:
-    prices, survival = (
-        model.prices[parts],
-        model.emergencies.survival[: len(multipliers) + 1].copy(),
-    )
+    prices = model.prices[parts]
+    survival = model.emergencies.survival[: len(multipliers) + 1].copy()
     span = 4 * (np.abs(multipliers).max() + model.visit_cost + prices.sum())
     return Group(model.lifetimes[parts], prices, survival, span, rate)
 

@@ -1,10 +1,7 @@
 """The Lagrangian bound with each part alone, and supergradient ascent on its multipliers.
 
-After a visit, the shortest life m is a deadline for the next one. In the relaxation each part sets
-deadlines for itself alone, within its own remaining life, and pays a multiplier λ_i(m) for each. If
-the parts' multipliers for every m add up to the visit cost, then any real policy costs what its
-parts would pay by copying its deadlines. The parts' own optimal average costs g_i so add up to a
-bound.
+Each part sets deadlines m within its own remaining life, and pays λ_i(m) for each. Any real policy
+costs what its parts would pay by copying its deadlines, so their optimal costs g_i sum to a bound.
 
 One part's problem renews at each replacement. With T the time to the next visit, τ(m) its mean,
 and U(lifetime) taken as 0, it is solved by one pass up the remaining lives x for each trial g:
@@ -12,8 +9,7 @@ and U(lifetime) taken as 0, it is solved by one pass up the remaining lives x fo
     U(x) = min over m ≤ x of [λ(m) − g·τ(m) + E V(x − T)],    V(x) = min(U(x), price),  V(0) = price
 
 The multipliers are then raised where a part uses a deadline more than the others do, which is
-ascent along a supergradient. Any multipliers give a valid bound, so the ascent may stop at any
-point.
+ascent along a supergradient. Any multipliers give a valid bound, so it may stop at any point.
 """
 
 from typing import NamedTuple
@@ -65,9 +61,8 @@ def relax(model: SafetyCriticalModel) -> tuple[LinearBound, Floats] | None:
         size = np.sqrt((velocity**2).mean(axis=0))
         step = _FIRST_STEP * model.visit_cost / model.n_components * (1 - done) ** 2
         multipliers += step * velocity / np.maximum(size, 1e-12)
-        multipliers -= (
-            multipliers.sum(axis=0) - model.visit_cost
-        ) / model.n_components  # undo rounding
+        drift = multipliers.sum(axis=0) - model.visit_cost  # from rounding
+        multipliers -= drift / model.n_components
     return best, multipliers
 
 
