@@ -49,8 +49,7 @@ class Histories:
             raise CbmError(
                 f"No unit in {records.origin} has two inspections, so no wear can be seen. Check "
                 "--unit and --time. If a column gives each unit's age, or when it was new, name "
-                "it with --age or --installed. If the rows are lives, give --rows lives and no "
-                "--condition."
+                "it with --age or --installed."
             )
         alone = first & np.append(first[1:], True)
         log.skip("units with only one reading", records.condition.rows[alone])

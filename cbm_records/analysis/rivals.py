@@ -54,8 +54,10 @@ def study_table(table: Table, given: Schema, choices: Choices, log: Log) -> Stud
     try:
         study = _study(draft, choices, log)
     except CbmError as error:
+        if draft["unit"] and not (draft.across or draft.recurrences(draft.roles["unit"])):
+            doubts.append(Doubt("", {}, [{"rows": "lives"}]))  # no unit is seen twice
         ways = [rival.flags for doubt in doubts for rival in rivals_in(doubt) if rival.study]
-        ways = [flags for flags in ways if spell(flags) not in str(error)]
+        ways = [*{spell(flags): flags for flags in ways if spell(flags) not in str(error)}.values()]
         more = f" The table can also be read with {either(ways)}." * bool(ways)
         raise type(error)(f"{error}{more}") from None
     warnings = []
