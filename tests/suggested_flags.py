@@ -1,12 +1,13 @@
 """Run the flags that messages about records suggest, whichever test provoked them.
 
 The folders whose `conftest.py` imports the fixture have every fit and every reading of a state
-followed up. A kind of suggestion is run once in a process, which keeps this quick.
+followed up. A kind of suggestion is run once in a test, which keeps this quick.
 """
 
 import re
 import shlex
 from dataclasses import fields, replace
+from functools import partial
 
 import pytest
 
@@ -23,7 +24,6 @@ _FLAG = rf"--({_SWITCH})\b|--([a-z-]+)[ =]({_VALUE})"
 # What leads into an offer. Elsewhere a message only speaks of a flag, or shows its form.
 _OFFER = rf"(?:[Gg]ive|[Ww]ith|or|add|suggest|[:(]) ?((?:(?:{_FLAG}) ?)+)"
 _BAD_FLAG = "Unknown|Cannot (read|use)|belongs? to|contradict|Leave it out|different columns"
-_seen = set()
 
 
 def suggestions(message):
@@ -44,15 +44,14 @@ def suggestions(message):
     return offers
 
 
-def _follow(messages, given, run):
+def _follow(seen, messages, given, run):
     """An offer must be taken, and settle its message. The table may well have another fault."""
     for message in messages:
         for offer in suggestions(message):
             kind = (re.sub(r"'[^']*'|\S*[\d/]\S*", "", message)[:60], *offer)
-            if kind in _seen or all(given.get(name) == offer[name] for name in offer):
+            if kind in seen or all(given.get(name) == offer[name] for name in offer):
                 continue
-            offer = dict.fromkeys(re.findall(r"and no --(\w+)", message)) | offer
-            _seen.add(kind)
+            seen.add(kind)
             try:
                 later = run(given | offer)
             except CbmError as error:
@@ -64,6 +63,7 @@ def _follow(messages, given, run):
 @pytest.fixture(autouse=True)
 def suggested_flags_work(monkeypatch):
     fit, read_today = cbm_records.fit, state.read_today
+    follow = partial(_follow, set())
 
     def checked_fit(table, **flags):
         def run(flags):
@@ -72,9 +72,9 @@ def suggested_flags_work(monkeypatch):
         try:
             result = fit(table, **flags)
         except CbmError as error:
-            _follow([str(error)], flags, run)
+            follow([str(error)], flags, run)
             raise
-        _follow(result.warnings, flags, run)
+        follow(result.warnings, flags, run)
         return result
 
     def checked_reading(table, file, schema, log, **moment):
@@ -86,9 +86,9 @@ def suggested_flags_work(monkeypatch):
         try:
             today = read_today(table, file, schema, log, **moment)
         except CbmError as error:
-            _follow([str(error)], moment | schema.keywords(), run)
+            follow([str(error)], moment | schema.keywords(), run)
             raise
-        _follow(log.warnings, moment | schema.keywords(), run)
+        follow(log.warnings, moment | schema.keywords(), run)
         return today
 
     monkeypatch.setattr(cbm_records, "fit", checked_fit)

@@ -59,10 +59,10 @@ def study_wear(records: Inspections, choices: Choices, log: Log) -> Study:
                 taken = "noise" if noisy else "repairs"
                 other = fitted(not noisy, f"to take {what} for {taken} contradicts the lives seen")
                 study = study if _contradicts_lives(other) else other
-        if not study.noisy and not noisy and explained >= 3 and margin > -_CLOSE and possible:
+        if not study.noisy and explained >= 3 and margin > -_CLOSE and possible:
             study.log.warnings.append(
-                f"Noise would explain {explained:,} of {what} about as well as repairs do. If that "
-                "is what they are, the fit overstates wear: give --noise fit. If not, give "
+                f"Noise would explain {explained:,} of {what}, which were taken for repairs. If "
+                "they are noise, the fit overstates wear: give --noise fit. If not, give "
                 "--noise none."
             )
     log.extend(study.log)

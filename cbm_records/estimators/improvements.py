@@ -8,7 +8,8 @@ interval's wear by some δ, for a likelihood ratio of exp(δz − δ²/2). Sizes
 mixture of a normal law and of a Lomax law, whose tail allows for such things as a battery's
 recovery after a rest. Noise of that kind is given back over three intervals.
 
-Both are fitted by EM. They share the law of all other intervals, which therefore cancels.
+Both are fitted by EM. They share the law of all other intervals, which therefore cancels. Noise
+may improve any share of the intervals, but partial repairs are rare: their share has a beta prior.
 """
 
 import math
@@ -24,6 +25,7 @@ from cbm_records.estimators.kalman import fit_drift
 LEAST_INTERVALS = 4
 PENALTY = 3.0  # in log-likelihood: what a model must gain over a simpler one
 _LARGE, _LEAST_REPAIR, _LEAST_NOISE = 1 / 3, 0.1, 0.005  # of the way from new to failed
+_RARITY = 20  # intervals for each partial repair, before any are seen
 _SAMPLE, _EM_STEPS = 100_000, 50
 _NORMAL = np.array([[True], [False]] * 2)
 _WINDOWS = (2, 4, 8)
@@ -79,7 +81,8 @@ def noise_evidence(intervals: Intervals, readings: Floats, span: float) -> Evide
     rich, odds = fitted(1, 1, 1, 1, 1)  # partial repairs beside noise must earn their place
     noisy, odds = (rich, odds) if rich > plain[0] + PENALTY else plain
     explained[improved] = odds > 0.5
-    return Evidence(noisy - exact, improved, explained)
+    prior = (_RARITY - 1) * math.log1p(-explained.mean())
+    return Evidence(noisy - exact - prior, improved, explained)
 
 
 def repairs_under_noise(intervals: Intervals, readings: Floats, span: float, noise: Array) -> Array:

@@ -215,3 +215,11 @@ def test_a_slipped_decimal_point_does_not_pass_for_a_new_unit_in_silence(model):
     assert not doubts()
     frame.loc[50, "wear"] = 110.2
     assert "110.2 in row 50" in doubts()[0] and not doubts(new=12)
+
+
+@pytest.mark.parametrize("seed", [1, 43, 55])
+def test_improvements_too_frequent_for_repairs_are_noise_even_in_few_readings(seed):
+    frame, flags, truth = made.noisy_gamma(np.random.default_rng([seed, 3]), 3)
+    found = fitted(frame, **flags)
+    low, high = found["mean_life_ci95"]
+    assert found["noise"] == "fit" and low < truth["mean_life"] < high
