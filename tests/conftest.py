@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from hypothesis import HealthCheck, settings
 # Test workers already fill the cores, and spinning BLAS or torch threads would only fight them.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+gc.set_threshold(50_000)  # as the command does
 
 settings.register_profile(
     "seeded",

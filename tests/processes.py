@@ -6,6 +6,7 @@ import sys
 import textwrap
 
 CBM = [sys.executable, "-m", "cbm_harness"]
+_RARE_COLLECTIONS = "__import__('gc').set_threshold(50_000)\n"  # as the command has
 
 
 def run(command, cwd=None, **variables):
@@ -22,4 +23,4 @@ def run(command, cwd=None, **variables):
 
 
 def python(code, cwd=None, **variables):
-    return run([sys.executable, "-c", textwrap.dedent(code)], cwd, **variables)
+    return run([sys.executable, "-c", _RARE_COLLECTIONS + textwrap.dedent(code)], cwd, **variables)

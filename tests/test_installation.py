@@ -10,8 +10,6 @@ import urllib.request
 import venv
 from pathlib import Path
 
-import pytest
-
 from cbm_harness import train
 from cbm_harness.runs.events import read_curve
 from processes import run
@@ -46,9 +44,14 @@ def install(requirement, folder):
     return packages
 
 
-@pytest.mark.parametrize("build, agent", [(from_wheel, "ppo"), (from_git, "cw-mdp")])
-def test_an_installed_package_trains_and_evaluates_with_no_cache(build, agent, tmp_path):
-    packages = install(build(tmp_path), tmp_path / "venv")
+def files_in(packages):
+    return {path.relative_to(packages) for path in packages.glob("cbm_*/**/*") if
+            not path.match("*.dist-info/*") and "__pycache__" not in path.parts}  # fmt: skip
+
+
+def test_an_installed_package_trains_and_evaluates_with_no_cache(tmp_path):
+    packages = install(from_wheel(tmp_path), tmp_path / "venv")
+    assert files_in(install(from_git(tmp_path), tmp_path / "from-git")) == files_in(packages)
     project = tmp_path / "project"
     for name in ("agents", "baselines"):
         (project / name).mkdir(parents=True)
@@ -65,11 +68,11 @@ def test_an_installed_package_trains_and_evaluates_with_no_cache(build, agent, t
     where = run([python, "-c", "import cbm_harness; print(cbm_harness.__file__)"], project)
     assert Path(where.strip()).is_relative_to(packages)
 
-    options = ["--agent", agent, "-n", 1, "--no-references", "--out", "run"]
+    options = ["--agent", "ppo", "-n", 1, "--no-references", "--out", "run"]
     run([cbm, "train", *SMALL, *options], project, PYTHONPATH=str(project), **blocked)
     scoring = [python, "-m", "cbm_harness", "evaluate", "--run", "run", "--json"]
     [row] = json.loads(run(scoring, project, **blocked))["results"]
-    assert row["agent"] == agent
+    assert row["agent"] == "ppo"
     assert row["exact_value"] < -2695
     assert not list(packages.rglob("*.kernel"))
 

@@ -18,6 +18,7 @@ from pathlib import Path
 Digests = dict[str, str]  # by path, relative to a results folder
 
 _OURS = {"cbm_envs", "cbm_baselines", "cbm_agents", "cbm_records", "cbm_harness"}
+_STANDARD = Path(sysconfig.get_path("stdlib"))
 
 
 def imported_files(module: str, folder: Path) -> dict[str, Path]:
@@ -100,8 +101,7 @@ def _top_level(name: str, folder: Path, own: bool) -> ModuleSpec | None:
 
 def _is_users(module: str, path: Path) -> bool:
     installed = {"site-packages", "dist-packages"} & set(path.parts)
-    standard = path.is_relative_to(sysconfig.get_path("stdlib"))
-    return not (installed or standard or module.partition(".")[0] in _OURS)
+    return not (installed or module.partition(".")[0] in _OURS or path.is_relative_to(_STANDARD))
 
 
 def _imports(file: Path, package: str) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The `cbm` command. Its modules import heavy libraries only once a command runs."""
 
+import gc
 import io
 import logging
 import signal
@@ -52,6 +53,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler = _StandardError()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)  # by default, collections take a seventh of the time to import torch
     try:
         with warnings.catch_warnings(), clear_if_out_of_memory("This command"):
             warnings.showwarning = _show_warning
@@ -63,6 +66,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         logger.error("%s", str(stop) or "Stopped.")
         return 128 + getattr(stop, "signal_number", signal.SIGINT)
     finally:
+        gc.set_threshold(*thresholds)
         logger.removeHandler(handler)
     return 0
 

@@ -214,8 +214,9 @@ def start_resuming(folder):
 @pytest.fixture
 def quick_folder(tmp_path):
     """A learner that starts without torch, as these tests start many processes."""
-    return train("cbm/SafetyCriticalSmall-v0", "td-lambda", agent_kwargs={"validation_episodes": 1},
-                 steps=100, out=tmp_path / "run", references=False)  # fmt: skip
+    return train("cbm/SafetyCriticalSmall-v0", "td-lambda", env_kwargs={"max_episode_steps": 50},
+                 agent_kwargs={"validation_episodes": 1}, steps=100, out=tmp_path / "run",
+                 references=False)  # fmt: skip
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
