@@ -12,7 +12,7 @@ from cbm_records.cells.numbers import is_number
 from cbm_records.cells.table import one_column_error
 from cbm_records.cells.words import LONE_NAME, NAME, Role, event_in
 from cbm_records.schema.columns import Column, repeats
-from cbm_records.schema.draft import ALLOWED, HINTED, NO, SURE, Draft, labels, names
+from cbm_records.schema.draft import ALLOWED, HINTED, NAMED, NO, SURE, Draft, labels, names
 from cbm_records.schema.flags import Flags, either, spell
 from cbm_records.schema.lives import count_score
 
@@ -30,7 +30,7 @@ def propose_inspections(draft: Draft, *, timed: bool) -> None:
         raise one_column_error(draft.table.grid, f"{mend} a table" if timed else "Give a table")
     draft.set(rows="inspections")
     if is_wide(draft):
-        _times_across(draft)
+        _wide(draft)
     elif not _units_across(draft, timed):
         if timed:
             _single_inspections(draft)
@@ -43,6 +43,27 @@ def is_wide(draft: Draft) -> bool:
     if draft.given.across or draft["time"] or draft["condition"] or draft["age"]:
         return draft.given.across == "times"
     return sum(bool(draft.table.time_in(c.index, draft.given)) for c in draft.unclaimed) > 1
+
+
+def _wide(draft: Draft) -> None:
+    """Headings that are numbers are times; or names of units, if the first column is a clock."""
+    first = next((c for c in draft.free[:1] if not draft.table.time_in(c.index, draft.given)), None)
+    if not first or draft.given.across or draft["unit"] or not _could_be_a_clock(first):
+        return _times_across(draft)
+    ways: list[Flags] = [{"across": "times"}, {"across": "units", "time": first.name}]
+    if first.role == "time":
+        draft.take("time", first)
+        draft.set(across="units")
+        draft.across = draft.unclaimed
+        ways.reverse()
+    else:
+        _times_across(draft)
+    draft.doubt(f"{first.label} may hold the times, or name the units.", ways[0], ways[1:])
+
+
+def _could_be_a_clock(column: Column) -> bool:
+    rising = column.timelike and (np.diff(column.numbers) > 0).all()
+    return bool(rising and (column.role == "time" or not (column.role or column.counts_rows)))
 
 
 def _times_across(draft: Draft) -> None:
@@ -103,7 +124,8 @@ def _single_inspections(draft: Draft) -> None:
     units = draft.roles.get("unit") or [max(draft.free, key=lambda c: c.role == "unit")]
     built = [column for column in draft.free if column.says("installed")]
     ages = [c for c in (*draft.free, *draft.roles.get("time", [])) if c.has("age")]
-    if units[0] in (*built, *ages) or repeats(*(column.codes for column in units)):
+    named = units[0] not in (*built, *ages) and not repeats(*(column.codes for column in units))
+    if not (named or (ages and _is_a_survey(draft, ages[0]))):
         return
     if len(ages) == 1 and not (
         built and any(c.role == "time" for c in draft.free if c not in ages)
@@ -112,6 +134,17 @@ def _single_inspections(draft: Draft) -> None:
         draft.take("age", ages[0])
     elif len(built) == 1:
         draft.take("installed", built[0])
+
+
+def _is_a_survey(draft: Draft, age: Column) -> bool:
+    """Whether ages recur beside readings, and no column tells units apart: then each row is one."""
+    rest = [column for column in draft.free if column is not age]
+    others = [column for column in rest if column.role != "condition"]
+    headed, rows = draft["condition"] or len(others) < len(rest), len(age.codes)
+    if draft["unit"] or not headed or 2 * repeats(age.codes) < rows:
+        return False
+    others = [column for column in others if count_score(column, named=False) < NAMED]
+    return all(not c.role and repeats(c.codes, age.codes) > _MOST_REPEATED * rows for c in others)
 
 
 def _long(draft: Draft, timed: bool) -> None:
@@ -134,7 +167,8 @@ def _long(draft: Draft, timed: bool) -> None:
     wanted = [role for role in _ROLES if not draft[role]]
     if not timed and "time" in wanted and (len(left) != len(wanted) or len(wanted) == 1):
         wanted.remove("time")
-    if draft["age"] and "unit" in wanted and len(left) < len(wanted):
+    age = draft["age"]
+    if age and "unit" in wanted and (len(left) < len(wanted) or _is_a_survey(draft, age)):
         wanted.remove("unit")  # each row is a unit
     known: Order = {role: column for role in _ROLES if (column := draft[role])}
     order = _of_one_unit(known, left) if timed and wanted else None
@@ -249,7 +283,7 @@ def _question(
     if len(among) == 2 and len(wanted) > 1:  # too few for a column of units
         wanted = [role for role in wanted if role != "unit"]
     if len(wanted) == 1 and not draft.table.headless:
-        offers = [{str(wanted[0]): c.name} for c in draft.free if c.suits(wanted[0])][:8]
+        offers = [{str(wanted[0]): c.name} for c in draft.free if _varies(c, wanted[0])][:8]
     listing = labels(sorted(among, key=lambda column: column.index)[:_MOST_COLUMNS], ", ")
     mend = " and ".join(f"--{role}" for role in wanted)
     if offers:
@@ -260,6 +294,11 @@ def _question(
         mend += ", or --header-row or --no-header if these are not the headings"
     roles = " and the ".join(wanted)
     return draft.error(f"cannot tell which column holds the {roles}, among {listing}. Give {mend}.")
+
+
+def _varies(column: Column, role: Role) -> bool:
+    constant = len(column.distinct) == 1 < len(column.codes)
+    return column.suits(role) and not constant and not (role != "time" and column.says("installed"))
 
 
 def _unit_flag(parts: list[Column]) -> str:
@@ -310,5 +349,5 @@ def _account(draft: Draft) -> None:
     for role in (role for role in _ROLES[1:] if role in order):
         draft.choose(role, partial(in_place_of, role))
     draft.choose("repairs", as_repairs)
-    draft.choose("count", lambda column: count_score(column, named=True))
+    draft.choose("count", partial(count_score, named=bool(draft["unit"] or not draft["age"])))
     draft.account()

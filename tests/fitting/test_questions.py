@@ -70,3 +70,25 @@ def test_every_way_to_say_when_the_records_began_gives_the_same_entry(form):
     else:
         found = fitted(ages.assign(built=built if form == "years" else start), watched_from="1950")
     assert found["late_entries"] == 40 and found["shape"] == pytest.approx(right, rel=1e-3)
+
+
+@pytest.mark.parametrize(("clock", "likelier"), [("Hours", True), ("Stunden", False)])
+def test_units_with_numbers_for_names_are_not_silently_taken_for_times(clock, likelier):
+    table = pd.DataFrame(LEVELS.T, columns=np.arange(101, 113))
+    table.insert(0, clock, 250 * np.arange(12))
+    right, (first, message) = pytest.approx(250 * life(RATED)[0], rel=1e-4), life(table)
+    offered = [life(table, **offer)[0] for offer in suggestions(message)]
+    assert first == right if likelier else right in offered
+
+
+def test_a_survey_needs_no_names_and_may_be_tallied():
+    survey = pd.DataFrame({"age": RNG.integers(1, 9, 200) * 5})
+    survey["rating"] = (RNG.exponential(8, (200, 3)).cumsum(1) <= survey[["age"]].values).sum(1)
+    right = pytest.approx(life(survey.assign(unit=range(200)))[0], rel=1e-4)
+    for table in (
+        survey,
+        survey.assign(make=["a", "b"] * 100),
+        survey.value_counts().reset_index(),
+    ):
+        found = fitted(table)
+        assert found["mean_life"] == right == fitted(table, **found["schema"])["mean_life"]
