@@ -18,10 +18,9 @@ _UNLIKELY = 4.5  # in log-likelihood: so long without a failure happens about on
 
 def propose_lives(draft: Draft) -> None:
     """Roles are taken from the surest to the least sure, and then the rest is accounted for."""
-    if pair := bounds(draft):
-        draft.take("after", pair[0])
-        draft.take("time", pair[1])
     draft.choose("installed", installation_score)
+    for role, column in zip(("after", "time"), bounds(draft), strict=False):
+        draft.take(role, column)
     if len(draft.roles.get("installed", [])) > 1:
         raise draft.question("installed", draft.roles["installed"])
     draft.take("count", *draft.roles.get("count") or two_counts(draft))
@@ -76,8 +75,9 @@ def bounds(draft: Draft) -> list[Column]:
     )
     if len(lower) != 1 or len(upper) != 1 or (lower[0].values > upper[0].values).mean() > 0.1:
         return []
+    aged = bool(draft["installed"]) or not lower[0].calendar
     agrees = draft["after"] in (None, *lower) and draft["time"] in (None, *upper)
-    return (lower + upper) * (agrees and not (draft["age"] or lower[0].calendar))
+    return (lower + upper) * (agrees and aged and not draft["age"])
 
 
 def is_failure_time(column: Column) -> bool:
@@ -102,9 +102,7 @@ def installation_score(column: Column) -> int:
 def time_score(column: Column) -> int:
     varied = len(column.distinct) > min(4, len(column.codes) / 2) and not column.counts_rows
     allowed = ALLOWED * (column.timelike and varied and column.numbers.min(initial=0) >= 0)
-    if column.says_only("upper"):
-        return NAMED * column.timelike
-    if column.says("start", "entry", "installed", "forecast") or column.says_only("lower"):
+    if column.says("start", "entry", "installed", "forecast"):
         return NO
     if column.says("derived", "other"):
         return allowed * column.says("time")
@@ -169,7 +167,7 @@ def _earlier_score(role: str, time: Column, installed: bool, column: Column) -> 
         return NO
     inspected = column.has("last") and column.has("inspected", "inspection", "ok")
     exact = is_failure_time(time) and time.calendar  # such a failure was not found at an inspection
-    if role == "after" and (inspected or column.says_only("lower")) and not exact:
+    if role == "after" and inspected and not exact:
         return NAMED
     slight = column.coded or (low >= high / 4).mean() < 0.1
     if slight or column.says("end", "forecast") or low.min() < 0:

@@ -83,7 +83,7 @@ def _holds_lives(draft: Draft) -> bool:
         return True
     if readings or is_wide(draft) or sum(c.heading[:1].isdigit() for c in draft.columns) > 1:
         return False
-    ends = [c for c in columns if lives.time_score(c) >= (NAMED if c.says_only("upper") else SURE)]
+    ends = [column for column in columns if lives.time_score(column) >= SURE]
     unit = lives.unit_columns(draft) or _revisited(others[:1] * (len(columns) > 2), columns)
     if 5 * draft.recurrences(unit) < len(draft.table.body):
         modes = any(event_score(column) >= NAMED and column.says("mode") for column in columns)
