@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cbm_envs.core import Array, Copies, Floats, Ints, Keys, Simulator, fork, fork_each, uniform
+from cbm_envs.hidden.beliefs import condition, draw
 from cbm_envs.portfolio.funding import ROUNDING, settle
+from cbm_envs.portfolio.products import multiply
 from cbm_envs.portfolio.tables import Tables
 from cbm_envs.support import kernel, require_memory, run_in_chunks
 
@@ -33,10 +35,11 @@ class PortfolioSimulator(Simulator["PortfolioModel"]):
 
     def __init__(self, model: "PortfolioModel", copies: int) -> None:
         work = f"Simulating {copies:,} copies of {model.n_components:,} assets"
-        entries = model.n_components * (model.tables.width + 2)
+        entries = model.n_components * (model.tables.width + 3)
         require_memory(24 * copies * entries, work, "Lower num_envs.")
         super().__init__(model, copies)
         self._work = np.zeros((copies, model.n_components), np.int64)
+        self._costs = np.zeros(self._work.shape)
         self._spent = np.zeros(copies)
         allowances = model.allowances[model.periods]
         self._margins = ROUNDING * allowances
@@ -71,13 +74,13 @@ class PortfolioSimulator(Simulator["PortfolioModel"]):
 
         def some(first: int, stop: int) -> None:
             _advance(first, stop, self.state, self._work, self._spent, self.keys, self.time,
-                     self.terminated, self.rewards, ledger, model.tables, self._renewals,
-                     model.discount, *self._lengths)  # fmt: skip
+                     self.terminated, self.rewards, ledger, self._costs, model.tables,
+                     self._renewals, model.discount, *self._lengths)  # fmt: skip
 
         run_in_chunks(some, len(actions), grain=max(_ASSETS_A_THREAD // model.n_components, 1))
 
     def details(self) -> dict[str, Array]:
-        return {"work": self._work}
+        return {"work": self._work, "component_costs": self._costs}
 
     def _funding_draws(self) -> Array:
         bits = fork_each(fork_each(self.keys, self.time), np.zeros_like(self.time))
@@ -95,29 +98,17 @@ def _begin(
         for i in range(n):
             kind, place, rating = tables.types[i], i * width, levels[i]
             if rating < 0:
-                rating = _drawn(start[kind], uniform(key, 2 * i))
+                rating = draw(start[kind], uniform(key, 2 * i))
             if believed:
-                rating, total = _drawn(readings[0, rating], uniform(key, 2 * i + 1)), 0.0
+                rating = draw(readings[0, rating], uniform(key, 2 * i + 1))
+                belief = state[row, place + 1 : place + 1 + believed]
                 for level in range(believed):
-                    prior = start[kind, level] if levels[i] < 0 else 1.0 * (level == levels[i])
-                    state[row, place + 1 + level] = prior * readings[0, level, rating]
-                    total += state[row, place + 1 + level]
-                for level in range(believed):
-                    state[row, place + 1 + level] /= total
+                    belief[level] = start[kind, level] if levels[i] < 0 else level == levels[i]
+                condition(belief, readings[0, :, rating])
             state[row, place + tables.age_column] = min(ages[i], tables.transitions.shape[1] - 1)
             state[row, place + tables.streak_column] = rating == tables.worst_rating[kind]
             state[row, place] = rating  # last, since a column that is left out has place 0
         state[row, n * width], state[row, n * width + 1] = 0.0, money
-
-
-@kernel(inner=True)
-def _drawn(chances: Floats, draw: float) -> int:
-    """By inversion. The outcome is never one without a chance."""
-    outcome, total = 0, 0.0
-    for each in range(len(chances)):
-        outcome = each if (total <= draw) & (chances[each] > 0) else outcome
-        total += chances[each]
-    return outcome
 
 
 @kernel(fastmath={"contract", "nnan", "nsz"})
@@ -132,96 +123,120 @@ def _advance(
     terminated: Array,
     rewards: Floats,
     ledger: Floats,
+    costs: Floats,
     tables: Tables,
     renewals: Floats,
     discount: float,
     believed: tuple[int, ...],
     readable: tuple[int, ...],
 ) -> None:
-    """The last two are as long as a belief and the readings, so the compiler unrolls those."""
-    # Unsigned indices spare numba its check for negative ones.
+    """The last two are as long as a belief and the readings, so the compiler unrolls those.
+
+    A copy's year is several short loops over its assets, as the processor overlaps their turns.
+    """
+    # Unsigned indices spare numba its check for negative ones, and flat arrays have fixed strides.
     u: Any = np.uint64
-    transitions, readings, prices = tables.transitions, tables.readings, tables.treatment_cost
-    condition_cost, terminal_cost, sizes = tables.condition_cost, tables.terminal_cost, tables.sizes
-    types, worsts, worst_ratings = tables.types, tables.worst, tables.worst_rating
-    n, width, oldest = len(sizes), u(tables.width), transitions.shape[1] - 1
+    types, sizes = tables.types, tables.sizes
+    worsts, worst_ratings = tables.worst, tables.worst_rating
+    flat, moves = state.reshape(-1), tables.transitions.reshape(-1)
+    prices, readings = tables.treatment_cost.reshape(-1), tables.readings.reshape(-1)
+    condition_cost = tables.condition_cost.reshape(-1)
+    terminal_cost = tables.terminal_cost.reshape(-1)
+    n, width, oldest = u(len(sizes)), u(tables.width), tables.transitions.shape[1] - 1
     age_column, streak_column = u(tables.age_column), u(tables.streak_column)
-    levels, end = u(transitions.shape[3]), u(n) * width
-    flat_state, flat_moves = state.reshape(-1), transitions.reshape(-1)  # for constant strides
-    flat_prices, flat_readings = prices.reshape(-1), readings.reshape(-1)
-    row_length, ages, choices = u(state.shape[1]), u(oldest + 1), u(prices.shape[1])
-    worn, evidence, whole = np.empty(len(believed)), np.empty(len(readable)), 0.0
+    ages, choices = u(oldest + 1), u(tables.transitions.shape[2])
+    levels = u(len(believed)) if len(believed) else u(tables.transitions.shape[3])
+    outcomes, forced_after, replacement = u(len(readable)), tables.forced_after, tables.replacement
+    worn, evidence = np.empty(n * u(len(believed))), np.empty(n * outcomes)
+    draws, paid, suffered, ratings = np.empty(n), np.empty(n), np.empty(n), np.empty(n, np.uint64)
+    whole = 0.0
     for i in range(n):
         whole += sizes[i]
-    for copy in range(first_copy, stop):
-        period, year = fork(keys[copy], time[copy]), int(state[copy, end])
+
+    for copy in range(u(first_copy), u(stop)):
+        row = copy * u(state.shape[1])
+        period, year = fork(keys[copy], time[copy]), int(flat[row + n * width])
         running, last = year < len(renewals), year == len(renewals) - 1
+        live = n if running else u(0)
         treating = forcing = suffering = ending = failures = down = 0.0
         replacements = treatments = 0
-        for i in range(u(n * running)):
-            place, kind, treatment, size = i * width, u(types[i]), u(work[copy, i]), sizes[i]
-            age = int(state[copy, place + age_column]) if age_column else 0
-            streak = state[copy, place + streak_column] if streak_column else 0.0
-            worst, draw = u(worsts[kind]), uniform(period, i + u(1))
-            rating, total = u(0), 0.0
+        for i in range(live):
+            draws[i] = uniform(period, i + u(1))
+
+        for i in range(live):  # the year's prices, and the wear
+            place, kind, treatment = row + i * width, u(types[i]), u(work[copy, i])
+            age = u(int(flat[place + age_column])) if age_column else u(0)
+            matrix = ((kind * ages + age) * choices + treatment) * levels * levels
+            own, worst = (kind * choices + treatment) * levels, u(worsts[kind])
             if len(believed):
-                count, outcomes = u(len(believed)), u(len(readable))
-                first, own = u(copy) * row_length + place + u(1), kind * choices + treatment
-                matrix = ((kind * ages + u(age)) * choices + treatment) * count * count
-                likelihood, price, suffered = treatment * count * outcomes, 0.0, 0.0
-                for after in range(count):
-                    worn[after] = 0.0
-                for level in range(count):
-                    chance = flat_state[first + level]
-                    price += chance * flat_prices[own * count + level]
-                    suffered += chance * condition_cost[kind, level]
-                    for after in range(count):
-                        worn[after] += chance * flat_moves[matrix + level * count + after]
-                suffering += size * suffered
-                stays = flat_moves[matrix + worst * count + worst]
-                failures += worn[worst] - flat_state[first + worst] * stays
-                for reading in range(outcomes):
-                    chance = 0.0
-                    for level in range(count):
-                        chance += (
-                            worn[level] * flat_readings[likelihood + level * outcomes + reading]
-                        )
-                    rating = reading if (total <= draw) & (chance > 0) else rating
-                    total += chance
-                    evidence[reading] = chance
-                scale = 1 / evidence[rating]
-                for level in range(count):
-                    chance = worn[level] * flat_readings[likelihood + level * outcomes + rating]
-                    flat_state[first + level] = min(chance * scale, 1.0)
-                if last:
-                    for level in range(count):
-                        ending += size * flat_state[first + level] * terminal_cost[kind, level]
-                down += size * flat_state[first + worst]
+                first, price, burden = place + u(1), 0.0, 0.0
+                for level in range(levels):
+                    price += flat[first + level] * prices[own + level]
+                    burden += flat[first + level] * condition_cost[kind * levels + level]
+                multiply(flat, first, moves, matrix, believed, believed, worn, i * levels)
+                stays = moves[matrix + worst * levels + worst]
+                failures += worn[i * levels + worst] - flat[first + worst] * stays
             else:
-                level = u(state[copy, place])
-                price = prices[kind, treatment, level]
-                suffering += size * condition_cost[kind, level]
+                level, rating, total = u(flat[place]), u(0), 0.0
+                price, burden = prices[own + level], condition_cost[kind * levels + level]
                 for after in range(levels):
-                    chance = transitions[kind, u(age), treatment, level, after]
-                    rating = after if (total <= draw) & (chance > 0) else rating
+                    chance = moves[matrix + level * levels + after]
+                    rating = after if (total <= draws[i]) & (chance > 0) else rating
                     total += chance
+                ratings[i] = rating
                 failures += (rating == worst) & (level != worst)
-                ending += last * size * terminal_cost[kind, rating]
-                down += size * (rating == worst)
-            replaced = work[copy, i] == tables.replacement
-            if 0 < tables.forced_after <= streak:
-                forcing, streak = forcing + size * prices[kind, treatment, worst], 0.0
+                down += sizes[i] * (rating == worst)
+            paid[i], suffered[i] = price, burden
+
+        if len(believed):
+            for i in range(live):  # the chance of each reading
+                likelihood, to = u(work[copy, i]) * levels * outcomes, i * outcomes
+                multiply(worn, i * levels, readings, likelihood, believed, readable, evidence, to)
+            for i in range(live):  # the reading
+                rating, total = u(0), 0.0
+                for reading in range(outcomes):
+                    chance = evidence[i * outcomes + reading]
+                    rating = reading if (total <= draws[i]) & (chance > 0) else rating
+                    total += chance
+                ratings[i] = rating
+            for i in range(live):  # Bayes' rule
+                first, scale = row + i * width + u(1), 1 / evidence[i * outcomes + ratings[i]]
+                likelihood = u(work[copy, i]) * levels * outcomes + ratings[i]
+                for level in range(levels):
+                    chance = worn[i * levels + level] * readings[likelihood + level * outcomes]
+                    flat[first + level] = min(chance * scale, 1.0)
+                down += sizes[i] * flat[first + u(worsts[u(types[i])])]
+
+        for i in range(live):  # the bill, the age and the streak
+            place, kind, treatment, size = row + i * width, u(types[i]), work[copy, i], sizes[i]
+            price, streak = paid[i], flat[place + streak_column] if streak_column else 0.0
+            if 0 < forced_after <= streak:
+                price = prices[(kind * choices + u(treatment)) * levels + u(worsts[kind])]
+                forcing, streak = forcing + size * price, 0.0
             else:
                 treating += size * price
-            replacements += replaced
-            treatments += work[copy, i] > 0
-            state[copy, place + age_column] = 0 if replaced else min(age + 1, oldest)
-            state[copy, place + streak_column] = (streak + 1) * (rating == u(worst_ratings[kind]))
-            state[copy, place] = rating  # last, since a column that is left out has place 0
+            suffering += size * suffered[i]
+            costs[copy, i] = size * (price + suffered[i])
+            replacements += treatment == replacement
+            treatments += treatment > 0
+            age = min(int(flat[place + age_column]) + 1, oldest)
+            flat[place + age_column] = 0 if treatment == replacement else age
+            flat[place + streak_column] = (streak + 1) * (ratings[i] == u(worst_ratings[kind]))
+            flat[place] = np.int64(ratings[i])  # last, since a column that is left out has place 0
+
+        for i in range(n if last else u(0)):  # the terminal cost
+            first, owed = row + i * width + u(1), u(types[i]) * levels
+            for level in range(levels):
+                chance = flat[first + level] if len(believed) else 1.0 * (level == ratings[i])
+                ending += sizes[i] * chance * terminal_cost[owed + level]
+                costs[copy, i] += discount * sizes[i] * chance * terminal_cost[owed + level]
+        for i in range(live, n):
+            costs[copy, i] = 0.0
+
         if running:
-            left = max(state[copy, end + u(1)] - spent[copy], 0.0)
-            state[copy, end + u(1)] = left if renewals[year] < 0 else renewals[year]
-            state[copy, end] = year + 1
+            left = max(flat[row + n * width + u(1)] - spent[copy], 0.0)
+            flat[row + n * width + u(1)] = left if renewals[year] < 0 else renewals[year]
+            flat[row + n * width] = year + 1
         terminated[copy] = last or not running
         time[copy] += 1
         ending *= discount

@@ -110,3 +110,21 @@ def test_a_short_file_by_hand(tmp_path):
 def test_bad_parameters_are_refused(keywords, message):
     with pytest.raises(CbmError, match=message):
         make(**keywords)
+
+
+@pytest.mark.parametrize("readings", [None, np.random.default_rng(0).dirichlet(np.ones(7), 5)])
+def test_each_assets_cost_follows_from_its_tables_and_they_sum_to_the_reward(readings):
+    keywords = {"n_components": 6, "years": 4, "budget": 3000, "forced_after": 1}
+    model = gym.make("cbm/Portfolio-v0", readings=readings, **keywords).unwrapped.model
+    envs = cbm_envs.MaintenanceVectorEnv(model, 30, autoreset_mode="Disabled")
+    before, rng = envs.reset(seed=0)[0], np.random.default_rng(0)
+    prices = np.array(model.treatment_cost).reshape(6, 4, -1)[..., 0]
+    for year in range(4):
+        after, rewards, *_, info = envs.step(rng.integers(4, size=(30, 6)))
+        each = prices[np.arange(6), info["work"]]
+        each += (model.beliefs_of(before) * model.condition_cost).sum(axis=2)
+        each += (year == 3) * 0.97 * (model.beliefs_of(after) * model.terminal_cost).sum(axis=2)
+        np.testing.assert_allclose(info["component_costs"], model.sizes * each)
+        np.testing.assert_allclose(info["component_costs"].sum(axis=1), -rewards)
+        before = after
+    assert not envs.step(np.ones((30, 6)))[-1]["component_costs"].any()

@@ -17,6 +17,7 @@ import numpy as np
 from cbm_baselines.portfolio.chains import Chains, Moves
 from cbm_envs.core import Array, Floats, Ints
 from cbm_envs.errors import TooLargeError
+from cbm_envs.hidden import wear
 from cbm_envs.portfolio import PortfolioModel, Tables
 from cbm_envs.support import kernel, readable, require_memory
 
@@ -259,15 +260,7 @@ def _successors(
         for asked in range(treatments):
             done = tables.replacement if forced else asked
             age = 0 if done == tables.replacement else min(ages[row] + 1, transitions.shape[1] - 1)
-            for after in range(levels):
-                worn[after] = 0.0
-            for level in range(levels):
-                chance = beliefs[row, level]
-                if chance > 0:
-                    for after in range(levels):
-                        worn[after] += (
-                            chance * transitions[types[row], ages[row], done, level, after]
-                        )
+            wear(beliefs[row], transitions[types[row], ages[row], done], worn)
             for reading in range(ratings):
                 evidence = 0.0
                 for level in range(levels):
