@@ -2,10 +2,10 @@
 
     python benchmarks/factored_q.py [PART...] [--seeds 0 1 2] [--only SYSTEM...] [--folder DIR]
 
-The parts are `challenge`, `others`, `untuned`, `ablation`, `speed` and `curve`, which draws a
-figure with `plain-ppo`'s curves from the challenge's results in `--baseline`. Planners and finished
-runs are kept in the folder, so delete its `runs.json` after changing the learner. Times are
-processor time, and leave out scoring.
+The parts are `challenge`, `others`, `untuned`, `portfolios`, `untuned-portfolios`, `ablation`,
+`speed` and `curve`, which draws a figure with `plain-ppo`'s curves from the challenge's results in
+`--baseline`. Planners and finished runs are kept in the folder, so delete its `runs.json` after
+changing the learner. Times are processor time, and leave out scoring.
 """
 
 import argparse
@@ -79,6 +79,13 @@ UNTUNED = [
     Case("Railway", "exact", 1000, None, {"n_components": 10, "crew": 2, "layout": "line"}),
     Case("SafetyCritical", "threshold", 100, None, {"visit_cost": 30, "emergency_prob": 0.03}),
 ]
+PORTFOLIOS = [Case("Roads", "priced", 2000, 5), Case("Portfolio", "priced", 1000, 5)]
+UNTUNED_PORTFOLIOS = [
+    Case("RoadsLarge", "priced", 500),
+    Case("Roads", "priced", 2000, None, {"map": "toy"}),
+    Case("Portfolio", "priced", 1000, None, {"n_components": 50, "budget_period": 4, "years": 30}),
+    Case("Roads", "priced", 1000, None, {"traffic": True}),
+]
 ABLATIONS = {
     "whole": {},
     "without the joint term": {"joint_term": False},
@@ -107,10 +114,19 @@ def yardstick(case: Case, episodes: int) -> Any:
     return evaluate(agent, quickest_form(case.env, [agent]), episodes)
 
 
+@cache
+def own_regrets(case: Case, episodes: int) -> Any:
+    """The reference, scored against its own bound."""
+    return evaluate(reference(case), case.env, episodes, against=reference(case))
+
+
 def gap(agent: Any, case: Case, episodes: int) -> tuple[float, float]:
     """In percent, with half the width of its 95% interval."""
     env = quickest_form(case.env, [agent])
-    found = evaluate(agent, env, episodes, against=yardstick(case, episodes)).gap
+    result = evaluate(agent, env, episodes, against=yardstick(case, episodes))
+    found = result.gap
+    if case.reference == "priced" and result.gap_method == "regret":  # that is from its bound
+        found = result.gap_percent(own_regrets(case, episodes))
     assert found is not None
     return found.mean, found.ci95[1] - found.mean
 
@@ -221,6 +237,8 @@ PARTS = {
     "challenge": lambda: table(CHALLENGE),
     "others": lambda: table(OTHERS),
     "untuned": lambda: table(UNTUNED),
+    "portfolios": lambda: table(PORTFOLIOS),
+    "untuned-portfolios": lambda: table(UNTUNED_PORTFOLIOS),
     "ablation": ablation,
     "curve": curve,
     "speed": speed,

@@ -19,7 +19,7 @@ from cbm_envs.core.layers import (
     library_name,
     spaces_of,
 )
-from cbm_envs.core.local import ComponentSplit, LocalView, require_own_actions
+from cbm_envs.core.local import ComponentSplit, LocalView, SharedBudget, require_own_actions
 from cbm_envs.core.metering import ACTIVE_METER
 from cbm_envs.core.model import Array, Criterion, Model, binary_masks, fields_of
 from cbm_envs.core.noise import Keys, copy_keys, derive_seed, fork, fork_each, uniform
@@ -48,6 +48,7 @@ __all__ = [
     "MaintenanceVectorEnv",
     "Model",
     "Scene",
+    "SharedBudget",
     "Simulator",
     "affects_policies",
     "as_batch",

@@ -1,6 +1,7 @@
 """A system's split into components: what each one sees, and which actions it has."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
@@ -12,6 +13,28 @@ from cbm_envs.errors import CbmError
 from cbm_envs.support import family_part, require_memory
 
 NOTHING = -1  # in place of an entry: the component sees a zero
+
+
+class SharedBudget(NamedTuple):
+    """What an owner knows of the money that components compete for. It tells nothing of wear.
+
+    A system that has one gives each component's cost of a step, as `info["component_costs"]`. Its
+    episodes have a fixed length, and each component's first allowed action takes none of the money.
+
+    Attributes:
+        sizes: Each component's. Its costs are roughly in proportion.
+        allowances: For each step of an episode, the money that its budget period began with.
+        lapses: For each step, whether the money that it leaves is lost.
+        step_of, money_of: From a batch of observations, the step, and the most that it may spend.
+        spends: From such a batch, what each action would take, as (row, component, action).
+    """
+
+    sizes: Array
+    allowances: Array
+    lapses: Array
+    step_of: Callable[[Array], Array]
+    money_of: Callable[[Array], Array]
+    spends: Callable[[Array], Array]
 
 
 class ComponentSplit:
@@ -29,6 +52,7 @@ class ComponentSplit:
         action_counts: For each entry of the action, how many values it has.
         entries: For each, the places in the flattened observation that it sees. Rows are padded
             to one length with -1, which is seen as a zero.
+        budget: The `SharedBudget`, from the model's method `shared_budget()`; None without one.
     """
 
     def __init__(self, system: AnyEnv | Model) -> None:
@@ -38,6 +62,8 @@ class ComponentSplit:
         n, size = len(self.action_counts), int(np.prod(self._whole.shape or ()))
         rows = _entries_of(model, size) if _has_own_actions(model) else [range(size)] * n
         self.entries = _padded(rows, n, size)
+        declared = getattr(model, "shared_budget", None)
+        self.budget: SharedBudget | None = declared() if declared else None
         self._blank = self.entries == NOTHING
         self._offered = np.arange(self.action_counts.max()) < self.action_counts[:, None]
 

@@ -19,7 +19,18 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import NDArray
 
-from cbm_envs.core import Array, Bar, Criterion, Floats, Ints, Model, Scene, checks, read_only
+from cbm_envs.core import (
+    Array,
+    Bar,
+    Criterion,
+    Floats,
+    Ints,
+    Model,
+    Scene,
+    SharedBudget,
+    checks,
+    read_only,
+)
 from cbm_envs.errors import CbmError
 from cbm_envs.portfolio import validation
 from cbm_envs.portfolio.dynamics import PortfolioSimulator
@@ -251,6 +262,13 @@ class PortfolioModel(Model):
         else:
             each = tables.extra_cost[tables.types, :, self.ratings_of(observations)]
         return each * (self.sizes * (self.imposed(observations) == FREE))[..., None]
+
+    def shared_budget(self) -> SharedBudget:
+        """What `ComponentSplit` tells a learner of the money."""
+        allowances, lapses = self.allowances[self.periods], self.closes_period
+        return SharedBudget(
+            self.sizes, allowances, lapses, self.year_of, self.spending_limit, self.spends
+        )
 
     def funding(self, observations: Array, actions: Array) -> Funding:
         """What becomes of a batch of requests.

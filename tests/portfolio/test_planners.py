@@ -4,9 +4,9 @@ from hypothesis import given, settings
 
 import cbm_envs
 from cbm_baselines.portfolio.chains import Chains
-from cbm_baselines.portfolio.knapsack import choose
 from cbm_baselines.portfolio.prices import cutting_planes, programme_duals
 from cbm_baselines.portfolio.relaxation import Relaxation
+from cbm_baselines.solvers.knapsack import choose
 from cbm_envs import CbmError, TooLargeError
 from cbm_envs.portfolio import portfolio
 from cbm_harness import compare, make_agent

@@ -12,7 +12,6 @@ from gymnasium.spaces import Box
 from cbm_envs.core import Array, ComponentSplit, Ints, Keys, bounds, copy_keys
 from cbm_envs.support import kernel
 
-_MOST_RAMPS = 32
 _MOST_CATEGORIES = 4096
 _FEW_COMPONENTS, _FEW_ROWS = 8, 1024
 _LEAST_SHARE = 1e-5  # probabilities below this look alike
@@ -24,13 +23,15 @@ class Inputs:
 
     | Entry | Features |
     | --- | --- |
-    | Whole numbers, or a range wider than 1 | Up to 32 ramps in a row (a thermometer code) |
+    | Whole numbers, or a range wider than 1 | Ramps in a row (a thermometer code) |
     | A range of at most 1, such as a probability | Its square root and its logarithm |
     | The only entry, in whole numbers: a state's index | One-hot, beside the ramps |
     | Without bounds | Its asinh |
 
     Args:
         identify: Whether components may have rows of their own.
+        always: Whether they then have, however many rows that makes.
+        most_ramps: For one entry.
 
     Attributes:
         size: The number of features.
@@ -39,7 +40,9 @@ class Inputs:
         most_rows: The most distinct rows that there can be; infinite for a `Box`.
     """
 
-    def __init__(self, split: ComponentSplit, identify: bool) -> None:
+    def __init__(
+        self, split: ComponentSplit, identify: bool, always: bool = False, most_ramps: int = 32
+    ) -> None:
         self._entries, space = split.entries, split.observation_space()
         n, width = self._entries.shape
         low, high = (bound.astype(np.float64) for bound in bounds(space))
@@ -50,7 +53,7 @@ class Inputs:
         self._span = np.where(bounded & (span > 0), span, 1).astype(np.float32)
         self._shares, self._unbounded = np.flatnonzero(is_share), np.flatnonzero(~bounded)
 
-        ramps = np.where(bounded & ~is_share, np.clip(np.ceil(span), 1, _MOST_RAMPS), 0).astype(int)
+        ramps = np.where(bounded & ~is_share, np.clip(np.ceil(span), 1, most_ramps), 0).astype(int)
         self._ramped = np.repeat(np.arange(width), ramps)
         self._slopes = ramps[self._ramped].astype(np.float32)
         self._middles = np.concatenate([np.arange(0.5, count) for count in ramps], dtype=np.float32)
@@ -60,20 +63,26 @@ class Inputs:
         self._states = int(high[0]) + 1 if is_index else 0
         values = math.prod((span + 1).tolist()) if whole else math.inf
         few = n <= _FEW_COMPONENTS or n * values <= _FEW_ROWS
-        self.identifies = identify and n > 1 and (alike or few)
+        self.identifies = identify and n > 1 and (always or alike or few)
         self.most_rows = values * (n if self.identifies else 1)
         self._multipliers = copy_keys(0, width + 1) | np.uint64(1)
         if not self.identifies:
             self._multipliers[-1] = 0
-        self.size = self._features(self._low[None]).shape[1]
+        self.size = self.features(self._low[None]).shape[1]
 
     def __call__(self, observations: Array) -> tuple[Array, Array | None, Array]:
         """The distinct rows of features, their owners, and each (state, component)'s row."""
+        seen, owners, rows = self.distinct(observations)
+        return self.features(seen), owners if self.identifies else None, rows
+
+    def distinct(self, observations: Array) -> tuple[Array, Array, Array]:
+        """The distinct local observations, their first owners, and each one's row among them."""
         flat = np.ascontiguousarray(observations.reshape(len(observations), -1), np.float32)
         rows, seen, owners = _distinct(flat.view(np.uint32), self._entries, self._multipliers)
-        return self._features(seen.view(np.float32)), owners if self.identifies else None, rows
+        return seen.view(np.float32), owners, rows
 
-    def _features(self, seen: Array) -> Array:
+    def features(self, seen: Array) -> Array:
+        """A row for each local observation."""
         scaled, parts = (seen - self._low) / self._span, []
         if len(self._ramped):
             ramps = scaled[:, self._ramped] * self._slopes - self._middles

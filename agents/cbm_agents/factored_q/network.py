@@ -6,18 +6,18 @@
 xᵢ is component i's local observation. One network gives the vectors f and g for every action, and
 eᵢ and e′ᵢ are learned vectors that let components differ. The first term is additive, as in VDN
 (Sunehag et al. 2018). The joint term J is a small network on the pooled vectors, as in Deep Sets
-(Zaheer et al. 2017), and learns what components share: a setup cost, a crew, redundancy, a budget.
+(Zaheer et al. 2017), and learns what components share: a setup cost, a crew, redundancy.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import Parameter, ParameterList
-from torch.nn.functional import hardswish, silu
+from torch.nn import Parameter
+from torch.nn.functional import hardswish
 
+from cbm_agents.factored_q.perceptron import Perceptron, drawn
 from cbm_baselines.simd import (
     LANES,
     add,
@@ -58,7 +58,7 @@ class Terms(NamedTuple):
         return Terms(*(x.detach().cpu().numpy() if isinstance(x, Tensor) else x for x in self))
 
 
-class FactoredNetwork(torch.nn.Module):
+class FactoredNetwork(Perceptron):
     """Q, in two stages: `terms` for a batch of states, and then `values` of actions in them.
 
     Args:
@@ -83,18 +83,11 @@ class FactoredNetwork(torch.nn.Module):
         joint_term: bool,
         rng: np.random.Generator,
     ) -> None:
-        super().__init__()
-
-        def drawn(rows: int, columns: int, gain: float) -> Parameter:
-            weights = rng.uniform(-gain, gain, (rows, columns)) * math.sqrt(3 / rows)
-            return Parameter(torch.tensor(weights, dtype=torch.float32))
-
-        sizes, gains = (*widths, actions * POOLED), [1.0] * (len(widths) - 1) + [0.1]
-        self.weights = ParameterList(map(drawn, sizes, sizes[1:], gains))
-        self.biases = ParameterList(torch.zeros(size) for size in sizes[1:])
+        super().__init__((*widths, actions * POOLED), rng)
         self.differences = Parameter(torch.zeros(components, POOLED))
         self.embeddings = Parameter(torch.zeros(components, widths[1]))
-        self.joint, self.output = drawn(POOLED + 2, JOINT_WIDTH, 1), drawn(2, JOINT_WIDTH, 0.125)
+        self.joint = drawn(rng, POOLED + 2, JOINT_WIDTH, 1)
+        self.output = drawn(rng, 2, JOINT_WIDTH, 0.125)
         summed = torch.arange(POOLED) < LANES
         used = torch.stack([summed, torch.full((JOINT_WIDTH,), joint_term)]).float()
         self.register_buffer("pooling", torch.where(summed, components**-0.75, 1), persistent=False)
@@ -102,13 +95,7 @@ class FactoredNetwork(torch.nn.Module):
 
     def terms(self, features: Array, owners: Array | None, rows: Array) -> Terms:
         """Run the shared network on what `Inputs` gave."""
-        device = self.joint.device
-        (weight, bias), *later = zip(self.weights, self.biases, strict=True)
-        x = torch.addmm(bias, torch.from_numpy(features).to(device), weight)
-        if owners is not None:
-            x = x + self.embeddings.index_select(0, torch.from_numpy(owners).to(device))
-        for weight, bias in later:
-            x = torch.addmm(bias, silu(x), weight)
+        x = self.run(features, owners, self.embeddings)
         scales = torch.addcmul(self.pooling, self.pooling, self.differences)
         return Terms(x.view(len(x), -1, POOLED), rows, scales, self.joint, self.output * self.used)
 

@@ -7,7 +7,7 @@ replacement. The planner solves one knapsack for each such duration, and keeps t
 
 import numpy as np
 
-from cbm_baselines.portfolio.knapsack import choose
+from cbm_baselines.solvers.knapsack import choose
 from cbm_envs.core import Array, Floats, Ints
 from cbm_envs.portfolio import FREE, PortfolioModel
 

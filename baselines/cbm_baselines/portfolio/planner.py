@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cbm_baselines.portfolio.delays import Delays
-from cbm_baselines.portfolio.knapsack import choose
 from cbm_baselines.portfolio.relaxation import Relaxation
 from cbm_baselines.portfolio.repricing import Repricing
+from cbm_baselines.solvers.knapsack import choose
 from cbm_envs.core import Array, Floats, Ints
 from cbm_envs.portfolio import FREE, PortfolioModel
 
