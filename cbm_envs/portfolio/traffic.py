@@ -103,7 +103,8 @@ def network_of(
     goals, goal_of = np.unique(destinations, return_inverse=True)
     work = f"Routing to {len(goals):,} destinations"
     require_memory(32 * len(goals) * len(links), work, "Merge nearby destinations.")
-    backwards = csr_array((links[:, 2], (targets, sources)), shape=(len(labels),) * 2)
+    places = targets.astype(np.int32), sources.astype(np.int32)  # as SciPy 1.13's graphs need
+    backwards = csr_array((links[:, 2], places), shape=(len(labels),) * 2)
     distances = csgraph.dijkstra(backwards, indices=goals)
     if (cut_off := np.isinf(distances[goal_of, origins])).any():
         origin, destination = trips[cut_off.argmax(), :2]
