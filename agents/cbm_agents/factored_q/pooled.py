@@ -1,8 +1,8 @@
 """Q(λ) from a replay memory, on an action value that is pooled from the components.
 
 It is told the split into components, the masks, and the discount or the durations. Each step of the
-copies is followed by one gradient step on runs of consecutive decisions.
-With R, Γ and T the reward, discount and time up to the next decision,
+copies is followed by one gradient step on runs of consecutive decisions. With R, Γ and T the
+reward, discount and time up to the next decision,
 
     δₜ = (R − ρ·W) / σ + Γ·maxₐ Q(sₜ₊₁, a) − Q(sₜ, aₜ)
     Q(sₜ, aₜ) moves by Δₜ = δₜ + λ·Γ·Δₜ₊₁
