@@ -28,6 +28,9 @@ from cbm_envs.support import progress
 
 _FEW_ASSETS, _SHARES = 30, (0.75, 0.55, 0.4)
 _ASSET_YEARS, _MOST_EPISODES = 300_000, 1000  # simulated for each share
+# Within a budget period the price of money varies, and work waits for when it is low. So later
+# money costs a little less than its mean price. This share was tuned on `cbm/Roads-v0`.
+_SHADING = 0.96
 
 
 class PricedSettings(Settings, frozen=True):
@@ -97,8 +100,10 @@ class PortfolioPriced(Yardstick[PortfolioModel, PricedSettings]):
         prices, share = self._relaxed.best_prices(), self.settings.planning_share
         if share is None and self.model.n_components <= _FEW_ASSETS:
             planning = self._searched(prices)
+        elif share is None:
+            planning = prices * (_SHADING if self.model.n_periods < self.model.years else 1)
         else:
-            planning = prices if share in (None, 1) else self._prices_with(share or 1)
+            planning = prices if share == 1 else self._prices_with(share)
         self.restore({"prices": prices, "planning_prices": planning})
         _ = self._planner, self._delays or self._solution
         return self.tables
