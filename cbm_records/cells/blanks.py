@@ -10,8 +10,8 @@ from cbm_records.cells.grid import Cells, folded
 from cbm_records.cells.numbers import rough_value
 
 _NO_READING = {
-    "", "-", "--", "–", "—", "?", ".", "*", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null",
-    "missing", "missed", "not inspected",
+    "", "-", "--", "–", "—", "?", ".", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "missing",
+    "missed", "not inspected",
 }  # fmt: skip
 # As spreadsheets save them, in any language: #DIV/0!, #NAME?, #¡VALOR!, #N/A, #NV, Err:502.
 _FORMULA_ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/ .]*[!?]|#n/?[abdv]|#{3,}|err:\d{3}")

@@ -153,7 +153,8 @@ def event_in(text: str) -> Event | None:
 
 
 def is_endless(text: str) -> bool:
-    return text.casefold() in ("inf", "+inf", "infinity", "∞")
+    """Whether a cell stands for the open end of an interval. Minitab writes a star."""
+    return text.casefold() in ("inf", "+inf", "infinity", "∞", "*")
 
 
 def is_yes_or_no(text: str) -> bool:

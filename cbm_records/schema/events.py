@@ -12,6 +12,7 @@ from cbm_records.schema.flags import Flags, either
 
 _SLIPS = 0.05  # of the rows
 _SEVERAL = 5
+_SIDES = ("left", "interval")
 
 
 def event_score(column: Column) -> int:
@@ -49,13 +50,12 @@ def propose_coding(draft: Draft) -> None:
     if not given.failed:
         _propose_failures(draft, column)
     failed = (*draft.schema.failed, *given.left_censored)
-    sides = {words_of(text)[:1]: text for text in column.kinds if column.event_in(text) == "failed"}
-    left = given.left_censored or tuple(t for t in failed if words_of(t)[:1] == ("left",) in sides)
-    draft.set(failed=tuple(dict.fromkeys(failed)), left_censored=left)
-    if ("interval",) in sides and not draft["after"]:
-        raise column.cells.error(
-            sides["interval",], "needs the start of its interval. Name that column with --after."
-        )
+    kinds = [t for t in failed if {*words_of(t)} <= {*_SIDES, "censored", "censoring", "cens"}]
+    censored = [text for text in kinds if column.event_in(text) == "failed"]
+    left, inside = (tuple(t for t in censored if side in words_of(t)) for side in _SIDES)
+    draft.set(failed=tuple(dict.fromkeys(failed)), left_censored=given.left_censored or left)
+    if inside and not draft["after"]:
+        raise draft.error(f"{inside[0]!r} needs the start of its interval. Give --after.")
 
 
 def propose_sightings(draft: Draft, time: Column) -> None:
@@ -84,15 +84,12 @@ def _propose_failures(draft: Draft, column: Column) -> None:
     found = [way for way in codings(column, draft.given.missing) if not {*way} & {*others}]
     if left := draft.given.left_censored:  # a code may then be either of the other two kinds
         codes = [text for text in column.kinds if is_yes_or_no(text) and text not in left]
-        sure = (
-            *left,
-            *(t for t in column.kinds if column.event_in(t) == "failed" and t not in codes),
-        )
+        worded = [text for text in column.kinds if column.event_in(text) == "failed"]
+        sure = (*left, *(text for text in worded if text not in codes))
         found = [sure, *((*sure, code) for code in codes)]
     if not found:
-        strange = [
-            t for t in dict.fromkeys(column.sample) if not column.event_in(t)
-        ] or column.kinds
+        texts = list(dict.fromkeys(column.sample))
+        strange = [text for text in texts if not column.event_in(text)] or texts
         raise column.cells.error(
             strange[0],
             "is no known event. Name each value that is a failure, as in "

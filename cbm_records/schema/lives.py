@@ -19,7 +19,7 @@ _UNLIKELY = 4.5  # in log-likelihood: so long without a failure happens about on
 def propose_lives(draft: Draft) -> None:
     """Roles are taken from the surest to the least sure, and then the rest is accounted for."""
     draft.choose("installed", installation_score)
-    for role, column in zip(("after", "time"), bounds(draft), strict=False):
+    for role, column in zip(("after", "time"), pair := bounds(draft), strict=False):
         draft.take(role, column)
     if len(draft.roles.get("installed", [])) > 1:
         raise draft.question("installed", draft.roles["installed"])
@@ -31,7 +31,7 @@ def propose_lives(draft: Draft) -> None:
     unit = draft.roles.get("unit", [])
     named = unit and (draft.given.unit or unit[0].role == "unit" or not draft.recurrences(unit))
     draft.choose("count", partial(count_score, named=bool(named)))
-    if not draft["age"]:
+    if not (draft["age"] or pair):
         draft.choose("time", time_score, ALLOWED)
     if (time := draft["age"] or draft["time"]) is None:
         commas = " If commas are decimal marks, give --delimiter tab." * draft.table.headless

@@ -79,7 +79,9 @@ def _holds_lives(draft: Draft) -> bool:
     readings = any(column.role == "condition" and not column.says("time") for column in others)
     starts = any(column.says_only("start") and not column.calendar for column in draft.columns)
     tallied = starts and others != columns and not readings  # with events or counts
-    if (lives.bounds(draft) or tallied) and not draft.recurrences(lives.unit_columns(draft)):
+    pair = lives.bounds(draft)  # beside a clock, left and right may be two units
+    bounded = pair and not any(c.role == "time" for c in draft.free if c not in pair)
+    if (bounded or tallied) and not draft.recurrences(lives.unit_columns(draft)):
         return True
     if readings or is_wide(draft) or sum(c.heading[:1].isdigit() for c in draft.columns) > 1:
         return False
@@ -123,10 +125,14 @@ def _inspections_unless_lives(draft: Draft) -> None:
     events = [c for c in columns if event_score(c) >= (NAMED if headed else ALLOWED)] * (not wide)
     again = 5 * draft.recurrences(lives.unit_columns(draft)) > len(draft.table.body)
     kinds = ["events", "lives"] if again and events else ["lives"]
+    if pair := lives.bounds(draft) * (not again):
+        about = f"{labels(pair, ' and ')} may be the ages between which each life ended."
+        draft.doubt(about, {"rows": "inspections"}, [{"rows": "lives"}])
     try:
         propose_inspections(draft, timed=True)
     except CbmError as error:
-        if draft.table.has_one_column or (not events and (headed or _revisited(rest[:9], rest))):
+        unlikely = not (events or pair) and (headed or _revisited(rest[:9], rest))
+        if draft.table.has_one_column or unlikely:
             raise
         log = " If it is an event in a log, give --rows events." * ("events" in kinds)
         raise CbmError(f"{error} If each row is a life, give --rows lives.{log}") from None

@@ -143,7 +143,7 @@ def _age_when_watched(ends: Endings, clock: str, schema: Schema, log: Log) -> Fl
 def _ages_in(role: str, ends: Endings, age: Floats, schema: Schema, log: Log) -> Floats:
     """A column of ages, or of times on the clock of the installations; NaN where it is empty."""
     ages, cells = np.full(len(age), np.nan), cells_of(ends.table, schema, role)
-    if cells and (given := ~blank(cells, schema.missing) & ~cells.where("-inf".__eq__)).any():
+    if cells and (given := ~blank(cells, (*schema.missing, "-inf", "*"))).any():
         ages[given], dated = read_times(cells[given], "", ends.style, schema, log, f"--{role}")
         built = cells_of(ends.table, schema, "installed")
         if built and ends.start is not None and (dated or (ages > age)[given].mean() > 0.5):

@@ -34,7 +34,10 @@ SURVIVED, SURVIVORS = map(pd.Series, np.unique(AGE[~FAILED], return_counts=True)
 TABLES = [
     ({"Lower": LOW, "Upper": END, "Censoring Indicator": KIND, "Count": COUNT}, GROUPED),
     ({"HoursL": np.where(LOW, LOW, END), "HoursU": END, "Status": KIND, "n": COUNT}, GROUPED),
-    ({"Time Left": np.where(LOW, LOW, np.nan), "Time Right": HIGH, "Freq": COUNT}, GROUPED),
+    (
+        {"Time Left": np.where(LOW, LOW.astype(str), "*"), "Time Right": HIGH, "Freq": COUNT},
+        GROUPED,
+    ),
     ({"lower_bound_days": LOW, "upper_bound_days": HIGH, "quantity": COUNT}, GROUPED),
     ({"l": np.where(FAILED, 0, SEEN), "u": np.where(FAILED, SEEN, np.inf)}, ONE_LOOK),
     ({"Hours": SEEN, "Status": np.where(FAILED, "Left", "Right")}, ONE_LOOK),
@@ -107,3 +110,20 @@ def test_they_are_renewals_if_units_go_on_after_failures_and_a_warning_says_so()
     assert {"working": ("0",)} in suggestions(found["warnings"][0])
     assert found["mean_life"] < 0.9 * fitted(log, rows="events", working=0)["mean_life"]
     assert not any("--working" in each for each in fitted(log, rows="events", failed=1)["warnings"])
+
+
+def test_a_mode_of_failure_on_the_left_is_not_left_censored():
+    assert law({"life": AGE, "status": np.where(FAILED, "left seal failed", "running")}) == RIGHT
+
+
+def test_other_numbers_beside_the_bounds_are_no_rival_times():
+    load = np.linspace(5.1, 7.3, len(LOW))
+    assert law({"load": load, "lower": LOW, "upper": HIGH, "count": COUNT}) == GROUPED
+
+
+def test_left_and_right_beside_a_clock_are_two_units_with_a_warning():
+    wear = np.random.default_rng(0).gamma(2, 0.25, (2, 30)).cumsum(axis=1).round(2)
+    table = pd.DataFrame({"month": range(30), "left": wear[0], "right": wear[1] + 3})
+    found = fitted(table)
+    assert found["schema"]["across"] == "units"
+    assert {"rows": "lives"} in suggestions(found["warnings"][0])
