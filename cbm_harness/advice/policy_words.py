@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from cbm_envs.k_out_of_n import KOutOfNModel
-from cbm_envs.system_files import Cuts, Ratings, SystemFile, Wear
+from cbm_envs.system_files import Cuts, Ratings, SystemFile, Wear, sign_of
 from cbm_harness.advice.levels import Levels
 from cbm_harness.advice.thresholds import Thresholds
 from cbm_records import counts_age
@@ -59,7 +59,7 @@ def _when(preposition: str, component: int, level: int, levels: Levels, file: Sy
     if isinstance(model, KOutOfNModel) and (scale or levels.continuous):
         wear = level / last * model.failure_limit[component]
         if isinstance(scale, Wear):
-            reading = scale.new + (wear if scale.worse == "higher" else -wear)
+            reading = scale.new + sign_of(scale.worse) * wear
             return f"{preposition} a reading of {reading:,.6g}"
         return f"{preposition} a wear of {wear:,.6g}"
     words = _QUANTITIES.get(levels.quantity, f"a {levels.quantity} of {{:,}}")

@@ -6,7 +6,6 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from cbm_envs.errors import CbmError
 from cbm_envs.support import logger, printable
 from cbm_harness.advice.moment import Moment
 from cbm_harness.cli.options import (
@@ -20,7 +19,7 @@ from cbm_harness.cli.options import (
     chosen_source,
     parse_pairs,
 )
-from cbm_harness.cli.output import print_json
+from cbm_harness.cli.output import print_json, require_one_format
 from cbm_records import Schema
 
 
@@ -51,8 +50,7 @@ def advise(
         out: Also write the work order to this file: .csv or .xlsx.
         plot: Also draw it: .png, .svg or .pdf.
     """
-    if json and csv:
-        raise CbmError("--json and --csv each fill the output. Give one, or add --out FILE.csv.")
+    require_one_format(json=json, csv=csv)
 
     from cbm_harness.advice import api
 

@@ -4,9 +4,10 @@ import json
 import math
 from typing import Any
 
+from cbm_envs.errors import CbmError
 from cbm_envs.support import print_table, printable
 
-__all__ = ["print_json", "print_line", "print_table"]
+__all__ = ["print_json", "print_line", "print_table", "require_one_format"]
 
 
 def print_line(text: str) -> None:
@@ -24,3 +25,8 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def require_one_format(*, json: bool, csv: bool) -> None:
+    if json and csv:
+        raise CbmError("--json and --csv each fill the output. Give one, or add --out FILE.csv.")

@@ -67,16 +67,17 @@ def propose_sightings(draft: Draft, time: Column) -> None:
     if not (column and unit) or draft.given.failed or draft.given.working:
         return
     plain = tuple(text for text in column.kinds if is_yes_or_no(text) and text not in failed)
+    if not (plain and failed):
+        return
     down = np.any([holding(column.cells, value) for value in failed], axis=0)
     order = np.lexsort((time.values_at(slice(None)), unit.codes))
     followed = order[:-1][np.diff(unit.codes[order]) == 0]
     ways: list[Flags] = [{"failed": failed}, {"working": plain}]
-    if plain and np.sum(down) >= _SEVERAL and not down[followed].any():
+    if down.sum() >= _SEVERAL and not down[followed].any():
         draft.set(**ways[1])
         ways.reverse()
-    if plain and failed:
-        about = f"{plain[0]} in {column.label} may be a renewal, or a unit that was seen working."
-        draft.doubt(about, ways[0], ways[1:])
+    about = f"{plain[0]} in {column.label} may be a renewal, or a unit that was seen working."
+    draft.doubt(about, ways[0], ways[1:])
 
 
 def _propose_failures(draft: Draft, column: Column) -> None:

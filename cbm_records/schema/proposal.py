@@ -123,9 +123,10 @@ def _inspections_unless_lives(draft: Draft) -> None:
             f"{flags}. If only some are, name a column that marks them with --event.{more}"
         )
     events = [c for c in columns if event_score(c) >= (NAMED if headed else ALLOWED)] * (not wide)
-    again = 5 * draft.recurrences(lives.unit_columns(draft)) > len(draft.table.body)
+    pair, rows = lives.bounds(draft), len(draft.table.body)
+    again = bool(events or pair) and 5 * draft.recurrences(lives.unit_columns(draft)) > rows
     kinds = ["events", "lives"] if again and events else ["lives"]
-    if pair := lives.bounds(draft) * (not again):
+    if pair := pair * (not again):
         about = f"{labels(pair, ' and ')} may be the ages between which each life ended."
         draft.doubt(about, {"rows": "inspections"}, [{"rows": "lives"}])
     try:
